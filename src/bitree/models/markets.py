@@ -1,0 +1,170 @@
+"""A bond and a stock on the information tree (§3, §4): the rules by which each node branches."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bitree.checks import Domain, Floats, number, numbers, tree_steps
+from bitree.display import card
+from bitree.errors import BitreeError
+from bitree.models.paths import PathFunction, Paths, level_batches
+from bitree.models.processes import Process
+from bitree.models.tree import Tree
+
+Parameter = ArrayLike | PathFunction
+
+_DOMAINS: dict[str, Domain] = {"p_up": "probability", "mu": "finite", "sigma": "positive", "rate": "finite"}
+
+
+class Branching(NamedTuple):
+    """What follows each of a batch of nodes: the two next prices, the chance of the higher, and the yearly rate."""
+
+    down: Floats
+    up: Floats
+    p_up: Floats
+    rate: Floats
+
+
+class BaseMarket(ABC):
+    """What the full tree and the simulation need of a market."""
+
+    spot: float
+    dividend_yield: float
+
+    @abstractmethod
+    def intervals(self, steps: int) -> Floats:
+        """Δt₁, …, Δt_steps, in years."""
+
+    @abstractmethod
+    def branch(self, paths: Paths, dt: float) -> Branching:
+        """The step of length `dt` that follows each of `paths`."""
+
+    def tree(self, steps: int) -> Tree:
+        """Every node of the first `steps` steps, 24 at most."""
+        dt = self.intervals(tree_steps(steps))
+        stock, p_up, rate = [np.array([float(self.spot)])], [], []
+        for n in range(len(dt)):
+            children = np.empty((1 << n, 2))
+            p_up.append(np.empty(1 << n))
+            rate.append(np.empty(1 << n))
+            for rows, paths in level_batches(stock, n, float(dt[:n].sum())):
+                children[rows, 0], children[rows, 1], p_up[n][rows], rate[n][rows] = self.branch(paths, dt[n])
+            stock.append(children.ravel())
+        return Tree(tuple(stock), tuple(p_up), tuple(rate), dt, self.dividend_yield)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market(BaseMarket):
+    """The paper's general market. A step multiplies the bond by 1 + rΔt and the stock by
+
+        1 + μΔt + σ√(Δt(1 − p)/p)  with probability p,   or   1 + μΔt − σ√(Δt p/(1 − p))  otherwise.
+
+    `p_up`, `mu`, `sigma` and `rate` are each a number, one value a step, or a function of the `Paths` so far. The last
+    three are yearly. `dt` is a number or one value a step, in years. `mu` leaves out dividends.
+    """
+
+    spot: float
+    p_up: Parameter
+    mu: Parameter
+    sigma: Parameter
+    rate: Parameter
+    dt: ArrayLike = 1 / 252
+    dividend_yield: float = 0.0
+
+    def __post_init__(self) -> None:
+        number("spot", self.spot, "positive")
+        number("dividend_yield", self.dividend_yield)
+        for name, domain in (_DOMAINS | {"dt": "positive"}).items():
+            if name == "dt" or not callable(getattr(self, name)):
+                values = numbers(name, getattr(self, name), domain)
+                if values.ndim > 1:
+                    raise BitreeError(f"{name} must be a number or one value a step, got shape {values.shape}.")
+                object.__setattr__(self, name, values.copy() if values.ndim else float(values))
+
+    def intervals(self, steps: int) -> Floats:
+        for name in (*_DOMAINS, "dt"):
+            values = getattr(self, name)
+            if isinstance(values, np.ndarray) and len(values) < steps:
+                raise BitreeError(f"{name} has {len(values)} values, too few for steps = {steps}.")
+        return np.resize(np.asarray(self.dt, dtype=float), steps)
+
+    def branch(self, paths: Paths, dt: float) -> Branching:
+        p, mu, sigma, rate = (self._value(name, paths) for name in _DOMAINS)
+        up = 1 + mu * dt + sigma * np.sqrt(dt * (1 - p) / p)
+        down = 1 + mu * dt - sigma * np.sqrt(dt * p / (1 - p))
+        for asset, factor, remedy in (("stock", down, "sigma, p_up or dt"), ("bond", 1 + rate * dt, "|rate| or dt")):
+            if factor.min() <= 0:
+                row = int(factor.argmin())
+                raise BitreeError(
+                    f"The {asset} factor after the path {paths.name(row)!r} is {factor.min():.4g}, but must be "
+                    f"positive. Reduce {remedy}."
+                )
+        stock = paths.stock
+        return Branching(stock * down, stock * up, p, rate)
+
+    def _value(self, name: str, paths: Paths) -> Floats:
+        value = getattr(self, name)
+        if callable(value):
+            return numbers(f"{name} at step {paths.step + 1}", paths.apply(name, value), _DOMAINS[name])
+        return np.asarray(value[paths.step] if np.ndim(value) else value)
+
+    def _repr_html_(self) -> str:
+        shown = {
+            name: "by path" if callable(value) else "by step" if np.ndim(value) else value
+            for name, value in vars(self).items()
+        }
+        return card("Market", pd.DataFrame(shown, index=[""]))
+
+
+@dataclass(frozen=True)
+class AdditiveMarket(BaseMarket):
+    """The market of §4.1: the stock's changes follow `model`, with a constant rate and equal steps."""
+
+    model: Process
+    _: KW_ONLY
+    spot: float
+    rate: float
+    dt: float = 1 / 252
+    dividend_yield: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Process):
+            raise BitreeError(f"model must be a WhiteNoise, MA1, AR1 or ARMA, got {type(self.model).__name__}.")
+        for name in ("spot", "dt"):
+            object.__setattr__(self, name, number(name, getattr(self, name), "positive"))
+        for name in ("rate", "dividend_yield"):
+            object.__setattr__(self, name, number(name, getattr(self, name)))
+        if self.rate * self.dt <= -1:
+            raise BitreeError(f"rate must exceed −1/dt for the bond to stay positive, got {self.rate:g}.")
+
+    @property
+    def carry(self) -> float:
+        """(r − y)Δt: the stock's risk-neutral growth in one step."""
+        return (self.rate - self.dividend_yield) * self.dt
+
+    @property
+    def discount(self) -> float:
+        """1/(1 + rΔt)."""
+        return 1 / (1 + self.rate * self.dt)
+
+    @property
+    def yearly(self) -> float:
+        """What turns σ a step into σ a year."""
+        return 1 / math.sqrt(self.dt)
+
+    def intervals(self, steps: int) -> Floats:
+        return np.full(steps, self.dt)
+
+    def branch(self, paths: Paths, dt: float) -> Branching:
+        model, now = self.model, paths.step
+        expected = paths.stock + model.c
+        for lag, phi in enumerate(model.ar[:now]):
+            expected += phi * (paths.price(now - lag) - paths.price(now - lag - 1))
+        for lag, theta in enumerate(model.ma[:now]):
+            expected += theta * np.where(paths.move(now - lag), model.z_up, model.z_down)
+        return Branching(expected + model.z_down, expected + model.z_up, np.asarray(model.p_up), np.asarray(self.rate))
