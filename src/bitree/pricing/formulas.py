@@ -1,0 +1,117 @@
+"""Black-Scholes and Bachelier: the European prices that the trees are compared with."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bitree.checks import Floats, floats, number, numbers
+from bitree.pricing.contracts import Contracts, spread
+from bitree.pricing.options import DAY
+
+
+def black_scholes(
+    sigma: ArrayLike,
+    spot: float,
+    strike: ArrayLike,
+    steps: ArrayLike,
+    rate: float,
+    dividend_yield: float = 0.0,
+    kind: ArrayLike = "call",
+    dt: float = DAY,
+) -> float | Floats:
+    """Prices under dS = (r − y)S dt + σS dW, with T = steps × dt. `sigma` is a yearly decimal."""
+    sigmas = numbers("sigma", sigma, "positive")
+    contracts = Contracts.broadcast(strike, steps, kind, sigma=sigmas)
+    terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
+    return terms.price(lognormal_premium, spread(sigmas, contracts.shape) * np.sqrt(terms.years))
+
+
+def bachelier(
+    sigma: ArrayLike,
+    spot: float,
+    strike: ArrayLike,
+    steps: ArrayLike,
+    rate: float,
+    dividend_yield: float = 0.0,
+    kind: ArrayLike = "call",
+    dt: float = DAY,
+) -> float | Floats:
+    """Prices under dS = (r − y)S dt + σ dW, the limit of the white-noise tree. `sigma` is in price units a year."""
+    from scipy.special import exprel
+
+    sigmas = numbers("sigma", sigma, "positive")
+    contracts = Contracts.broadcast(strike, steps, kind, sigma=sigmas)
+    terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
+    variance = terms.years * exprel(2 * (rate - dividend_yield) * terms.years)
+    return terms.price(normal_premium, spread(sigmas, contracts.shape) * np.sqrt(variance))
+
+
+def implied_volatility(
+    prices: ArrayLike,
+    spot: float,
+    strike: ArrayLike,
+    steps: ArrayLike,
+    rate: float,
+    dividend_yield: float = 0.0,
+    kind: ArrayLike = "call",
+    dt: float = DAY,
+) -> float | Floats:
+    """The yearly σ at which Black-Scholes gives `prices`; NaN for a price that is missing or outside its bounds."""
+    from scipy.optimize.elementwise import find_root
+
+    quotes = floats("prices", prices)
+    contracts = Contracts.broadcast(strike, steps, kind, prices=quotes)
+    terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
+    premium = spread(quotes, contracts.shape) / terms.discount - contracts.payoff(terms.forward)
+    rows = (premium > 1e-12 * spot) & (premium < np.minimum(terms.forward, contracts.strike)) & (terms.years > 0)
+
+    def excess(deviation: Floats, forward: Floats, strike: Floats, premium: Floats) -> Floats:
+        return lognormal_premium(forward, strike, deviation) - premium
+
+    root = find_root(excess, (1e-14, 100.0), args=(terms.forward[rows], contracts.strike[rows], premium[rows]))
+    sigma = np.full(len(rows), np.nan)
+    sigma[rows] = root.x / np.sqrt(terms.years[rows])
+    return contracts.shaped(sigma)
+
+
+def lognormal_premium(forward: Floats, strike: Floats, deviation: Floats) -> Floats:
+    """The mean payoff above that at the forward, alike for a call and a put, when log S has this deviation."""
+    from scipy.special import ndtr
+
+    low, high = np.minimum(forward, strike), np.maximum(forward, strike)
+    d = np.log(low / high) / deviation
+    return np.asarray(low * ndtr(d + deviation / 2) - high * ndtr(d - deviation / 2))
+
+
+def normal_premium(forward: Floats, strike: Floats, deviation: Floats) -> Floats:
+    """The same when S itself is normal."""
+    from scipy.special import ndtr
+
+    d = -np.abs(forward - strike) / deviation
+    return np.asarray(deviation * (d * ndtr(d) + np.exp(-(d**2) / 2) / math.sqrt(2 * math.pi)))
+
+
+class Terms(NamedTuple):
+    """Contracts with their times, forwards and discount factors in continuous time."""
+
+    contracts: Contracts
+    years: Floats
+    forward: Floats
+    discount: Floats
+
+    @classmethod
+    def of(cls, contracts: Contracts, spot: float, rate: float, dividend_yield: float, dt: float) -> Self:
+        """Check the market's numbers and apply them."""
+        years = contracts.steps * number("dt", dt, "positive")
+        growth = number("rate", rate) - number("dividend_yield", dividend_yield)
+        return cls(contracts, years, number("spot", spot, "positive") * np.exp(growth * years), np.exp(-rate * years))
+
+    def price(self, premium: Callable[[Floats, Floats, Floats], Floats], deviation: Floats) -> float | Floats:
+        """The discounted payoff at the forward, plus the `premium` for uncertainty where any time is left."""
+        value, alive = self.contracts.payoff(self.forward), self.years > 0
+        with np.errstate(divide="ignore"):  # a strike of zero has log −∞, and rightly no premium
+            value[alive] += premium(self.forward[alive], self.contracts.strike[alive], deviation[alive])
+        return self.contracts.shaped(self.discount * value)

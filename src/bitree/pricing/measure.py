@@ -1,0 +1,30 @@
+"""The risk-neutral probability of one branching."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bitree.checks import Floats
+from bitree.errors import ArbitrageError
+
+
+def risk_neutral(stock: Floats, down: Floats, up: Floats, carry: Floats, path_of: Callable[[int], str]) -> Floats:
+    """The q under which each stock price grows by `carry` = (r − y)Δt on average. It is never clipped."""
+    forward = stock * (1 + carry)
+    q = (forward - down) / (up - down)
+    if (bad := np.flatnonzero(~((q > 0) & (q < 1)))).size:
+        row = int(bad[0])
+        path = path_of(row)
+        raise arbitrage(f"the node {path!r}" if path else "the root", stock[row], down[row], up[row], forward[row])
+    return q
+
+
+def arbitrage(node: str, stock: float, down: float, up: float, forward: float) -> ArbitrageError:
+    """The error for a node whose two outcomes do not straddle the forward price."""
+    verdict = "beats" if forward <= down else "trails"
+    return ArbitrageError(
+        f"The model has an arbitrage at {node}: q = {(forward - down) / (up - down):.4g} is outside (0, 1). "
+        f"From {stock:.6g} the stock goes to {down:.6g} or {up:.6g}, while the riskless forward is {forward:.6g}, so "
+        f"the stock {verdict} the bond either way. The expected move is too large for the shock: "
+        "weaken the drift or the memory (mu, c, theta, phi), or raise sigma."
+    )
