@@ -1,0 +1,45 @@
+"""NYSE trading days."""
+
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import Integers
+from bitree.data.cells import CellError, parse_dates
+from bitree.errors import BitreeError
+
+FIRST, LAST = pd.Timestamp("1953-01-01"), pd.Timestamp("2060-12-31")  # Saturday trading ended in 1952
+
+
+@cache
+def sessions() -> pd.DatetimeIndex:
+    """Every NYSE trading day from 1953 to 2060."""
+    import exchange_calendars
+
+    return pd.DatetimeIndex(exchange_calendars.get_calendar("XNYS", start=FIRST, end=LAST).sessions)
+
+
+def trading_day(day: pd.Timestamp) -> pd.Timestamp:
+    """`day`, or the last trading day before it."""
+    return sessions()[_rank(pd.DatetimeIndex([day]))[0] - 1]
+
+
+def steps_until(quoted: pd.Timestamp, expiries: pd.Series | pd.DatetimeIndex) -> Integers:
+    """The trading days after `quoted`, up to and including each expiry; 0 or less once expired."""
+    return _rank(pd.DatetimeIndex(expiries)) - _rank(pd.DatetimeIndex([quoted]))
+
+
+def day_of(name: str, value: str | date) -> pd.Timestamp:
+    """An argument as a date. Text that can be read in two ways is refused."""
+    try:
+        return pd.Timestamp(parse_dates([str(value)], dayfirst=None)[0])
+    except CellError:
+        raise BitreeError(f"{name} must be a date such as 2022-08-26, got {value!r}.") from None
+
+
+def _rank(days: pd.DatetimeIndex) -> Integers:
+    if len(outside := days[(days < sessions()[0]) | (days > LAST)]):
+        raise BitreeError(f"{outside[0]:%Y-%m-%d} is outside the NYSE calendar, {FIRST.year} to {LAST.year}.")
+    return np.asarray(sessions().searchsorted(days, side="right"), dtype=np.int64)

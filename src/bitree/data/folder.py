@@ -1,0 +1,185 @@
+"""A data folder: prices/TICKER.csv, options/TICKER_YYYY-MM-DD.csv and trades/TICKER_YYYY-MM-DD.txt."""
+
+import hashlib
+import os
+import re
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bitree.checks import note
+from bitree.data.chains import read_chain
+from bitree.data.columns import PRICES
+from bitree.data.prices import prices_in, read_prices, same_ticker, tickers_in
+from bitree.data.sources import stem_of
+from bitree.data.table import Table, read_table
+from bitree.errors import BitreeError, DataError, NotEnoughData
+
+BILL = "IRX"
+SETTINGS = "bitree.toml"
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
+_STALE_RATE = pd.Timedelta(days=14)
+
+
+class DatedFile(NamedTuple):
+    """A chain or a day of trades."""
+
+    ticker: str
+    date: pd.Timestamp
+    path: Path
+
+
+def checked_ticker(ticker: str) -> str:
+    """`ticker` in capitals. It becomes part of file names, so it may hold no separator."""
+    if not isinstance(ticker, str) or not re.fullmatch(r"[A-Za-z0-9^][A-Za-z0-9.^=&_-]{0,29}", ticker):
+        raise BitreeError(f"ticker must be up to 30 letters, digits and . - _ ^ = &, such as BRK-B, got {ticker!r}.")
+    return ticker.upper()
+
+
+class Folder:
+    """Finds and reads a data folder's files, and remembers the checksum of each one read."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        if not (self.path / "prices").is_dir():
+            raise DataError(f"{self.path} is no data folder: it needs prices/TICKER.csv. Or use sample or yahoo.")
+        self.checksums: dict[str, str] = {}
+        self._prices: dict[str, pd.DataFrame] = {}
+
+    def resolve(self, ticker: str) -> str:
+        """`ticker`, or the series that this folder declares as standing in for it."""
+        ticker = checked_ticker(ticker)
+        stand_in = self._settings.get("stand_in_for", {}).get(ticker)
+        return checked_ticker(stand_in) if stand_in and not self.has(ticker) else ticker
+
+    def has(self, ticker: str) -> bool:
+        """Whether there are prices for `ticker`."""
+        return self._own_file(ticker) is not None or self._in_table(ticker) is not None
+
+    def prices(self, ticker: str) -> pd.DataFrame:
+        """The closes in prices/TICKER.*, or else in a table of several tickers there."""
+        if ticker not in self._prices:
+            rates = True if ticker == BILL else None
+            if path := self._own_file(ticker):
+                frame = read_prices(self.use(path), rates=rates, **self._options(path, "timezone"))
+            elif found := self._in_table(ticker):
+                path, table = found
+                options = self._options(self.use(path), "timezone")
+                frame = prices_in(table, ticker, "", options.get("dayfirst"), options.get("timezone"), rates)
+                if self._entry(path).get("adjusted"):
+                    frame = frame.rename(columns={"close": "adj_close"})
+            else:
+                raise NotEnoughData(f"There are no prices for {ticker}: add prices/{ticker}.csv to the data folder.")
+            self._prices[ticker] = frame
+        return self._prices[ticker]
+
+    def caveat(self, path: Path) -> str:
+        """How the folder says that a file is not the real thing ("stand-in", "synthetic"), or ""."""
+        return str(self._entry(path).get("caveat", ""))
+
+    def price_caveat(self, ticker: str) -> str:
+        """The same for a ticker's prices."""
+        path = self._own_file(ticker)
+        return self.caveat(path) if path else ""
+
+    def label(self, ticker: str) -> str:
+        """What figures and tables call `ticker`."""
+        path = self._own_file(ticker)
+        return self.label_of(path, ticker) if path else ticker
+
+    def label_of(self, path: Path, default: str) -> str:
+        """The label that the folder gives a file, with its caveat."""
+        label, caveat = str(self._entry(path).get("label", default)), self.caveat(path)
+        return f"{label} ({caveat})" if caveat else label
+
+    def dated(self, kind: str) -> list[DatedFile]:
+        """The files in "options" or "trades", by ticker and date."""
+        found = []
+        for path in self._files(kind):
+            match = re.fullmatch(r"(.+)_(\d{4}-\d\d-\d\d)", stem_of(path))
+            if match and not pd.isna(day := pd.to_datetime(match[2], errors="coerce")):
+                found.append(DatedFile(match[1].upper(), day, path))
+            else:
+                note(f"{kind}/{path.name} is passed over: its name is not TICKER_YYYY-MM-DD.")
+        return sorted(found)
+
+    def chain(self, file: DatedFile) -> pd.DataFrame:
+        """The chain in `file`, on the date in its name."""
+        return read_chain(self.use(file.path), file.date, file.ticker, **self._options(file.path, "strike_scale"))
+
+    def bill_rate(self, day: pd.Timestamp) -> float:
+        """The 13-week bill rate on `day` as a decimal; 0, with a warning, if the folder has none."""
+        return bill_rate(self.prices(BILL) if self.has(BILL) else None, day)
+
+    def use(self, path: Path) -> Path:
+        """Record that `path` is an input."""
+        try:
+            with path.open("rb") as file:
+                self.checksums[self._relative(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        return path
+
+    def _files(self, kind: str) -> list[Path]:
+        paths = (self.path / kind).glob("*")
+        return sorted(path for path in paths if path.suffix.lower() in _ENDINGS and path.name[0] not in ".~")
+
+    def _own_file(self, ticker: str) -> Path | None:
+        paths = [path for path in self._files("prices") if stem_of(path).upper().lstrip("^") == ticker.lstrip("^")]
+        if len(paths) > 1:
+            raise DataError(f"Both {paths[0].name} and {paths[1].name} hold prices for {ticker}. Keep one.")
+        return paths[0] if paths else None
+
+    def _in_table(self, ticker: str) -> tuple[Path, Table] | None:
+        return next(
+            ((path, table) for path, table, names in self._tables if any(same_ticker(name, ticker) for name in names)),
+            None,
+        )
+
+    @cached_property
+    def _tables(self) -> list[tuple[Path, Table, list[str]]]:
+        """The tables of several tickers: prices/table.* and prices/table_*.*."""
+        paths = [path for path in self._files("prices") if re.fullmatch(r"table([_-].*)?", stem_of(path).lower())]
+        tables = [read_table(path, PRICES, self._entry(path).get("decimal")) for path in paths]
+        return [(path, table, tickers_in(table)) for path, table in zip(paths, tables, strict=True)]
+
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        if not (path := self.path / SETTINGS).is_file():
+            return {}
+        try:
+            settings = tomllib.loads(self.use(path).read_text(encoding="utf-8-sig"))
+        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+            raise DataError(f"{SETTINGS}: {error}.") from None
+        for section, entry in settings.items():
+            if not isinstance(entry, dict):
+                raise DataError(f'{SETTINGS}: put {section} under a file\'s heading, such as ["prices/KO.csv"].')
+            if section != "stand_in_for" and (unknown := set(entry) - _KEYS):
+                raise DataError(f"{SETTINGS}: [{section}] has the unknown key {min(unknown)!r}. Use {sorted(_KEYS)}.")
+        return settings
+
+    def _entry(self, path: Path) -> dict[str, Any]:
+        return dict(self._settings.get(self._relative(path), {}))
+
+    def _options(self, path: Path, *more: str) -> dict[str, Any]:
+        return {name: value for name, value in self._entry(path).items() if name in ("dayfirst", "decimal", *more)}
+
+    def _relative(self, path: Path) -> str:
+        return f"{path.parent.name}/{path.name}" if path.name != SETTINGS else SETTINGS
+
+
+_KEYS = {"label", "caveat", "adjusted", "dayfirst", "decimal", "timezone", "strike_scale"}
+
+
+def bill_rate(percent: pd.DataFrame | None, day: pd.Timestamp) -> float:
+    """The latest rate up to `day`, as a decimal. With none in the two weeks before, 0 and a warning."""
+    known = None if percent is None else percent.iloc[:, 0].dropna().loc[day - _STALE_RATE : day]
+    if known is None or known.empty:
+        note(f"No bill rate for {day:%Y-%m-%d} in {BILL}.csv and none was given, so a rate of 0 is used. Set --rate.")
+        return 0.0
+    if known.index[-1] != day:
+        note(f"No bill rate for {day:%Y-%m-%d}, so that of {known.index[-1]:%Y-%m-%d} is used.")
+    return float(known.iloc[-1]) / 100

@@ -1,0 +1,71 @@
+"""From a chain to market prices: which quotes count, and why the others do not."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import note
+from bitree.data.calendar import steps_until
+from bitree.errors import DataError
+
+PARITY_GAP = 0.02
+
+
+class Quotes(NamedTuple):
+    """The usable contracts with their `steps` and `market` price, what that price is, and the others by reason."""
+
+    usable: pd.DataFrame
+    basis: str
+    dropped: dict[str, int]
+
+    def __str__(self) -> str:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items() if count)
+        total = len(self.usable) + sum(self.dropped.values())
+        return f"{len(self.usable):,} of {total:,} contracts used, at {self.basis}; dropped: {reasons or 'none'}"
+
+
+def market_quotes(chain: pd.DataFrame, quoted: pd.Timestamp, name: str) -> Quotes:
+    """The mid where 0 < bid ≤ ask; the last price only if no contract has a bid and an ask."""
+    steps = steps_until(quoted, chain["expiry"])
+    bid, ask, last = chain["bid"], chain["ask"], chain["last"]
+    if ((bid > 0) & (ask > 0)).any():
+        market, basis = (bid + ask) / 2, "mid prices"
+        faults = {"no bid": ~(bid > 0), "no ask": ~(ask > 0), "crossed": bid > ask}
+    else:
+        market, basis, faults = last, "last prices", {"no last price": ~(last > 0)}
+        note(f"{name} has no live quotes, so its last traded prices are used. They can be days or weeks old.")
+    reasons = {"expired": steps < 1} | {reason: fault.to_numpy() for reason, fault in faults.items()}
+    reason = np.select(list(reasons.values()), list(reasons), "")
+    usable = chain[["expiry", "kind", "strike"]].assign(steps=steps, market=market)[reason == ""]
+    usable = usable.sort_values(["expiry", "kind", "strike"], kind="stable", ignore_index=True)
+    quotes = Quotes(usable, basis, {why: int((reason == why).sum()) for why in reasons})
+    if usable.empty:
+        raise DataError(f"{name} has no usable quote on {quoted:%Y-%m-%d}: {quotes}.")
+    return quotes
+
+
+def parity_spots(quotes: pd.DataFrame, rate: float, dt: float) -> pd.Series:
+    """By steps to expiry, C − P + discounted K near the money: the spot, less the dividends until then."""
+    pairs = quotes.pivot_table(index=["steps", "strike"], columns="kind", values="market").reindex(
+        columns=["call", "put"]
+    )
+    pairs = pairs.dropna().reset_index()
+    pairs["gap"] = (pairs["call"] - pairs["put"]).abs()
+    pairs["spot"] = pairs["call"] - pairs["put"] + pairs["strike"] / (1 + rate * dt) ** pairs["steps"]
+    return pairs.sort_values("gap", kind="stable").groupby("steps").head(5).groupby("steps")["spot"].median()
+
+
+def check_against_spot(quotes: pd.DataFrame, spot: float, rate: float, dt: float, name: str) -> None:
+    """Refuse strikes in other units than the prices, and warn where put-call parity points to another spot."""
+    if quotes["strike"].min() > 50 * spot:
+        raise DataError(
+            f"{name}: the lowest strike is {quotes['strike'].min():g}, but the spot is {spot:g}. "
+            "If strikes are multiplied by 1000, pass --strike-scale 1000."
+        )
+    spots = parity_spots(quotes, rate, dt)
+    if len(spots) and abs(spots.iloc[0] / spot - 1) > PARITY_GAP * (1 + 2 * spots.index[0] * dt):
+        note(
+            f"{name}: put-call parity implies a spot of {spots.iloc[0]:.2f}, but the close is {spot:.2f} (a ratio of "
+            f"{spots.iloc[0] / spot:.2f}). A later split, or another ticker or date, would make every error meaningless."
+        )
