@@ -23,7 +23,7 @@ def sessions() -> pd.DatetimeIndex:
 
 def trading_day(day: pd.Timestamp) -> pd.Timestamp:
     """`day`, or the last trading day before it."""
-    return sessions()[_rank(pd.DatetimeIndex([day]))[0] - 1]
+    return sessions()[int(_rank(pd.DatetimeIndex([day]))[0]) - 1]
 
 
 def steps_until(quoted: pd.Timestamp, expiries: pd.Series | pd.DatetimeIndex) -> Integers:

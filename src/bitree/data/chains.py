@@ -168,7 +168,7 @@ def _strikes(table: Table, symbols: list[re.Match[str]], scale: float | None) ->
     if (bad := np.flatnonzero(~(strikes > 0))).size:
         raise table.error(f"a strike must be above 0, got {table.rows[bad[0]][column]!r}.", int(bad[0]))
     if scale is not None:
-        return strikes / number("strike_scale", scale, "positive")
+        return np.asarray(strikes) / number("strike_scale", scale, "positive")
     by_layout = all(table.find([name]) for name in OPTIONMETRICS) and strikes.min() >= 500 and not (strikes % 125).any()
     if np.array_equal(strikes, in_symbols) if symbols else by_layout:
         note(

@@ -33,7 +33,6 @@ CHAINS = _names(
     last="last lastprice lastsale lasttradeprice close price",
     symbol="contractsymbol optionsymbol occsymbol contractname contract contractid symbol option calls",
     date="quotedate datadate date asof asofdate snapshotdate tradedate quotedatetime",
-    spot="underlyinglast underlyingprice underlyingclose spot spotprice stockprice",
     ticker="underlyingsymbol actsymbol ticker",
 )
 

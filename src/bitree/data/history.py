@@ -33,7 +33,7 @@ def check_history(closes: pd.Series, name: str) -> None:
     ratio = closes.to_numpy()[1:] / closes.to_numpy()[:-1]
     size = np.maximum(ratio, 1 / ratio)
     jumps = np.flatnonzero((size > 1.88) | (np.abs(ratio * 1.5 - 1) < 0.02))
-    splits = [i for i in jumps if size[i] < 1.88 or np.abs(size[i] / _SPLITS - 1).min() < 0.1]
+    splits = [int(i) for i in jumps if size[i] < 1.88 or np.abs(size[i] / _SPLITS - 1).min() < 0.1]
     if splits:
         i, more = splits[0], f" There are {len(splits) - 1} more like it." if len(splits) > 1 else ""
         note(

@@ -53,7 +53,7 @@ def prices_in(
         rates = any(RATES.fullmatch(key(name)) for name in (chosen, stem))
 
     values = {field: table.numbers(column, field) for field, column in columns.items()}
-    priced = ~np.isnan(list(values.values())).all(axis=0)
+    priced = np.asarray(~np.isnan(list(values.values())).all(axis=0))
     if not priced.any():
         raise table.error(f"there is no price in any row{f' for {chosen}' if chosen else ''}.")
     # In a table of several tickers, the blanks before a listing and after a delisting are no gaps.

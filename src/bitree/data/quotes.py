@@ -67,5 +67,5 @@ def check_against_spot(quotes: pd.DataFrame, spot: float, rate: float, dt: float
     if len(spots) and abs(spots.iloc[0] / spot - 1) > PARITY_GAP * (1 + 2 * spots.index[0] * dt):
         note(
             f"{name}: put-call parity implies a spot of {spots.iloc[0]:.2f}, but the close is {spot:.2f} (a ratio of "
-            f"{spots.iloc[0] / spot:.2f}). A later split, or another ticker or date, would make every error meaningless."
+            f"{spots.iloc[0] / spot:.2f}). After a split, or for another ticker or date, the errors mean nothing."
         )

@@ -1,7 +1,7 @@
 """The one reading layer: find the table in a source, and give its columns as numbers or dates."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -145,10 +145,9 @@ def _is_data(cells: list[str]) -> bool:
 def _header(grid: Grid, known: set[str]) -> _Header | None:
     """The row of words with the most known names, joined by the rows beside it that also label its columns."""
     head: list[list[str]] = []
-    try:
+    # A wrong separator can trip over quotes. Under the right one, the fault shows again when the body is read.
+    with suppress(DataError):
         head.extend(cells for _, cells in islice(_filled(grid), _HEAD))
-    except DataError:
-        pass  # a wrong separator can trip over quotes; under the right one the fault shows again when the body is read
     words = [len(cells) > 1 and not _is_data(cells) for cells in head]
     found = []
     for start in (i for i, wordy in enumerate(words) if wordy):

@@ -226,9 +226,7 @@ def _chain(stock: Any, symbol: str) -> tuple[str, pd.DataFrame]:
         raise _Missing("Yahoo lists no options")
     chain = pd.concat(sides).rename(columns={"contractSymbol": "symbol", "lastPrice": "last"})
     if not (chain["bid"] > 0).any():
-        note(
-            f"{symbol}'s chain has no live quotes, as is usual outside trading hours. Use --refresh when the NYSE is open."
-        )
+        note(f"{symbol}'s chain has no live quotes, as is usual after hours. Use --refresh while the NYSE is open.")
     moment = pd.Timestamp(seconds or time.time(), unit="s", tz="America/New_York")
     day = trading_day(pd.Timestamp(moment.date()))
     return f"options/{symbol}_{day:%Y-%m-%d}.csv", chain[["symbol", "expiry", "kind", "strike", "bid", "ask", "last"]]

@@ -79,9 +79,9 @@ class Market(BaseMarket):
     def __post_init__(self) -> None:
         number("spot", self.spot, "positive")
         number("dividend_yield", self.dividend_yield)
-        for name, domain in (_DOMAINS | {"dt": "positive"}).items():
+        for name in (*_DOMAINS, "dt"):
             if name == "dt" or not callable(getattr(self, name)):
-                values = numbers(name, getattr(self, name), domain)
+                values = numbers(name, getattr(self, name), _DOMAINS.get(name, "positive"))
                 if values.ndim > 1:
                     raise BitreeError(f"{name} must be a number or one value a step, got shape {values.shape}.")
                 object.__setattr__(self, name, values.copy() if values.ndim else float(values))

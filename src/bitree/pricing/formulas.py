@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from bitree.checks import Floats, floats, number, numbers
 from bitree.pricing.contracts import Contracts, spread
 from bitree.pricing.options import DAY
+
+Premium = Callable[[Floats, Floats, Floats], Floats]  # from forwards, strikes and deviations
 
 
 def black_scholes(
@@ -60,21 +62,26 @@ def implied_volatility(
     dt: float = DAY,
 ) -> float | Floats:
     """The yearly σ at which Black-Scholes gives `prices`; NaN for a price that is missing or outside its bounds."""
-    from scipy.optimize.elementwise import find_root
-
     quotes = floats("prices", prices)
     contracts = Contracts.broadcast(strike, steps, kind, prices=quotes)
     terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
     premium = spread(quotes, contracts.shape) / terms.discount - contracts.payoff(terms.forward)
     rows = (premium > 1e-12 * spot) & (premium < np.minimum(terms.forward, contracts.strike)) & (terms.years > 0)
-
-    def excess(deviation: Floats, forward: Floats, strike: Floats, premium: Floats) -> Floats:
-        return lognormal_premium(forward, strike, deviation) - premium
-
-    root = find_root(excess, (1e-14, 100.0), args=(terms.forward[rows], contracts.strike[rows], premium[rows]))
+    deviation = implied_deviation(lognormal_premium, terms.forward[rows], contracts.strike[rows], premium[rows], 100.0)
     sigma = np.full(len(rows), np.nan)
-    sigma[rows] = root.x / np.sqrt(terms.years[rows])
+    sigma[rows] = deviation / np.sqrt(terms.years[rows])
     return contracts.shaped(sigma)
+
+
+def implied_deviation(formula: Premium, forward: Floats, strike: Floats, premium: Floats, most: ArrayLike) -> Floats:
+    """The deviation, up to `most`, at which `formula` gives each `premium`."""
+    from scipy.optimize.elementwise import find_root
+
+    def excess(deviation: Floats, /, *terms: Any, **_: Any) -> Floats:
+        return formula(terms[0], terms[1], deviation) - np.asarray(terms[2], dtype=np.float64)
+
+    bracket = np.full(len(premium), 1e-14), spread(np.asarray(most, dtype=np.float64), premium.shape)
+    return np.asarray(find_root(excess, bracket, args=(forward, strike, premium)).x)
 
 
 def lognormal_premium(forward: Floats, strike: Floats, deviation: Floats) -> Floats:
@@ -105,11 +112,11 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, contracts: Contracts, spot: float, rate: float, dividend_yield: float, dt: float) -> Self:
         """Check the market's numbers and apply them."""
-        years = contracts.steps * number("dt", dt, "positive")
+        years = contracts.steps.astype(np.float64) * number("dt", dt, "positive")
         growth = number("rate", rate) - number("dividend_yield", dividend_yield)
         return cls(contracts, years, number("spot", spot, "positive") * np.exp(growth * years), np.exp(-rate * years))
 
-    def price(self, premium: Callable[[Floats, Floats, Floats], Floats], deviation: Floats) -> float | Floats:
+    def price(self, premium: Premium, deviation: Floats) -> float | Floats:
         """The discounted payoff at the forward, plus the `premium` for uncertainty where any time is left."""
         value, alive = self.contracts.payoff(self.forward), self.years > 0
         with np.errstate(divide="ignore"):  # a strike of zero has log −∞, and rightly no premium

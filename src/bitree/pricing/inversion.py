@@ -5,14 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from bitree.checks import Floats, Integers
 from bitree.errors import ArbitrageError
 from bitree.models.markets import AdditiveMarket
 from bitree.pricing import kernels
 from bitree.pricing.contracts import Contracts
-from bitree.pricing.formulas import normal_premium
+from bitree.pricing.formulas import implied_deviation, normal_premium
 from bitree.pricing.lattice import Pass, build, in_parallel
 
 ROUNDING = 1e-12  # of the spot: differences below this are noise
@@ -57,12 +56,7 @@ def _bachelier_start(market: AdditiveMarket, contracts: Contracts, quotes: Float
     strike, steps, _, _ = contracts
     forward = market.spot * (1 + market.carry) ** steps
     premium = quotes / market.discount**steps - contracts.payoff(forward)
-    deviation = find_root(
-        lambda x, forward, strike, premium: normal_premium(forward, strike, x) - premium,
-        (premium, 3 * premium + 10 * np.abs(forward - strike)),
-        args=(forward, strike, premium),
-        tolerances={"xrtol": 1e-4},
-    ).x
+    deviation = implied_deviation(normal_premium, forward, strike, premium, 3 * premium + 10 * np.abs(forward - strike))
     variance = np.cumsum((1 + market.carry) ** (2 * np.arange(steps.max())))[steps - 1]
     rise = normal_premium(forward, strike, 1.01 * deviation) / normal_premium(forward, strike, deviation)
     return deviation / np.sqrt(variance), np.log(rise) / np.log(1.01)

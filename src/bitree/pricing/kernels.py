@@ -5,7 +5,7 @@ Along a row of fixed `recent`, both the stock price and q are straight lines in 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, ParamSpec, TypeVar, cast
+from typing import NamedTuple, Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
@@ -22,7 +22,8 @@ R = TypeVar("R")
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function`, cached beside this file or else in the user's cache folder."""
-    options = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "forceinline": True}
+    fastmath = {"contract", "reassoc", "nsz"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "forceinline": True}
     try:
         return cast(Callable[P, R], numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -44,7 +44,7 @@ def fit_tree(moves: ArrayLike, steps: int) -> InformationTree:
 
 def x_labels(n: int) -> Floats:
     """The plotting label x of every pattern of length `n`."""
-    return np.arange(1 << n) - ((1 << n) - 1) / 2
+    return np.arange(1 << n, dtype=np.float64) - ((1 << n) - 1) / 2
 
 
 def up_counts(n: int) -> Integers:

@@ -1,0 +1,1 @@
+"""The `bitree` command: arguments, running the notebooks, and the report."""

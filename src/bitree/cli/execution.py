@@ -1,0 +1,96 @@
+"""Running one notebook under papermill, in this interpreter's kernel."""
+
+import json
+import logging
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from papermill.exceptions import PapermillExecutionError
+
+from bitree.errors import BitreeError
+
+CELL_TIMEOUT = 1800  # seconds
+
+logging.getLogger("papermill").setLevel(logging.ERROR)
+
+
+class NotebookFailed(BitreeError):
+    """A notebook stopped on an error."""
+
+
+class OwnKernel(AsyncKernelManager):
+    """Starts this interpreter, whatever other "python3" kernel the user has registered."""
+
+    def __init__(self, **settings: Any) -> None:
+        if os.name == "posix":  # sockets in private files: nothing else can take a port, or listen on one
+            settings["transport"] = "ipc"
+        super().__init__(**settings, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
+    async def start_kernel(self, **options: Any) -> None:
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # the notebooks run side by side
+        await super().start_kernel(**options, env=threads | dict(os.environ))
+
+
+def execute(notebook: Path, folder: Path, offered: dict[str, Any]) -> dict[str, Any]:
+    """Run `notebook` with those of the `offered` parameters that it declares, into `folder`. Returns its record.
+
+    A notebook that runs out of data ends there, and says so; any other error is a failure.
+    """
+    declared = declared_parameters(notebook)
+    given = {name: value for name, value in (offered | {"out": str(folder)}).items() if name in declared}
+    executed, notes = folder / "notebooks" / notebook.name, []
+    executed.parent.mkdir(parents=True)
+    try:
+        papermill.execute_notebook(
+            str(notebook), str(executed), given, kernel_name="python3", progress_bar=False, request_save_on_cell_execute=False,
+            execution_timeout=CELL_TIMEOUT, kernel_manager_class=OwnKernel,
+        )  # fmt: skip
+    except PapermillExecutionError as error:
+        if error.ename != "NotEnoughData":
+            cause = error.evalue if error.ename in _REFUSALS else f"{error.ename}: {error.evalue}"
+            raise NotebookFailed(f"{notebook.stem} failed in cell [{error.exec_count}]. {cause}") from None
+        notes.append(f"Not run, from cell [{error.exec_count}] on: {error.evalue}")
+    except (RuntimeError, TimeoutError) as error:
+        raise NotebookFailed(f"{notebook.stem} failed. Its kernel stopped: {error}") from None
+
+    path = folder / "record.json"
+    record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    record = {"data": "", "inputs": {}, "results": [], "notes": []} | record
+    record["notes"] += notes
+    record["parameters"] = {name: value for name, value in (declared | given).items() if name not in ("data", "out")}
+    _tidy(executed)
+    return record
+
+
+_REFUSALS = ("BitreeError", "DataError", "ArbitrageError", "EstimationError")
+
+
+def declared_parameters(notebook: Path) -> dict[str, Any]:
+    """The names in a notebook's parameters cell, with their defaults."""
+    from ast import literal_eval
+
+    return {name: literal_eval(entry["default"]) for name, entry in papermill.inspect_notebook(str(notebook)).items()}
+
+
+def _tidy(path: Path) -> None:
+    """Drop papermill's banners, the widgets' state and the staging folder, so that the copy can be run again."""
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells = [
+        cell for cell in notebook.cells if "papermill-error-cell-tag" not in cell.metadata.get("tags", [])
+    ]
+    for cell in notebook.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.source = re.sub(r"\nout = .*", "", cell.source).strip()
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        for output in cell.get("outputs", []):
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
+    notebook.metadata = {
+        name: notebook.metadata[name] for name in ("kernelspec", "language_info") if name in notebook.metadata
+    }
+    nbformat.write(notebook, path)

@@ -1,0 +1,128 @@
+"""The commands and their options. Each imports its work only when called, which keeps `bitree --help` quick."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from bitree import __version__
+from bitree.checks import MAX_PATTERN_LENGTH
+from bitree.errors import BitreeError, BitreeWarning
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+class Commands(click.Group):
+    """Shows notes as plain lines on standard error, and refusals without a traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
+                stream.reconfigure(errors="backslashreplace")  # Greek letters, where a Windows pipe has none
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", BitreeWarning)
+            warnings.showwarning = lambda message, *_, **__: click.echo(f"Note: {message}", err=True)
+            try:
+                return super().invoke(ctx)
+            except BitreeError as error:
+                raise click.ClickException(str(error)) from None
+            except BrokenPipeError:
+                raise  # click ends quietly
+            except OSError as error:
+                raise click.ClickException(f"{error.filename or 'A file'}: {error.strerror or error}.") from None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="bitree")
+def main() -> None:
+    """Reproduce and explore the binary-tree asset pricing model of Lauria, Hu, Lindquist and Rachev."""
+
+
+def file_options(command: F) -> F:
+    """What `price` and `patterns` share."""
+    options = [
+        click.option("--csv", is_flag=True, help="Print CSV instead of a summary."),
+        click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw a .png, .pdf or .svg."),
+        click.option("--ticker", help="Which series, in a file that has several."),
+        click.option(
+            "--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024, if the file leaves it open."
+        ),
+        click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."),
+        click.option("--timezone", help="The exchange's zone, such as Asia/Tokyo, for prices stamped in UTC."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+rate_option = click.option(
+    "--rate", type=float, help="Riskless rate, a yearly decimal.  [default: from IRX.csv, else 0]"
+)
+start_option = click.option("--start", metavar="DATE", help="The day of the first close for patterns.")
+end_option = click.option("--end", metavar="DATE", help="The day of the last close for patterns.")
+
+
+@main.command()
+@click.option("--data", default="sample", metavar="sample|yahoo|DIR", help="Where prices and chains come from.")
+@click.option("--ticker", default="DIA", help="The asset to study.")
+@click.option("--out", default="output", type=FOLDER, help="Where results go.")
+@click.option("--only", metavar="05,06", help="Run only these notebooks.")
+@start_option
+@end_option
+@rate_option
+@click.option("--refresh", is_flag=True, help="With --data yahoo, download everything again.")
+def reproduce(**options: Any) -> None:
+    """Run the notebooks, and write the figures, tables and report."""
+    from bitree.cli.reproduce import reproduce
+
+    reproduce(**options)
+
+
+@main.command()
+@click.argument("prices", type=FILE)
+@click.argument("chain", type=FILE)
+@click.option("--date", metavar="DATE", help="The quote date.  [default: from the chain or its name]")
+@rate_option
+@click.option("--dividend-yield", default=0.0, help="A yearly decimal.")
+@click.option("--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees.")
+@file_options
+@click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]")
+def price(**options: Any) -> None:
+    """Fit MA(1) to PRICES, and price every usable quote of CHAIN."""
+    from bitree.cli.summaries import price
+
+    price(**options)
+
+
+@main.command()
+@click.argument("prices", type=FILE)
+@click.option("-n", default=3, type=click.IntRange(1, MAX_PATTERN_LENGTH), help="Days in a pattern.")
+@start_option
+@end_option
+@file_options
+def patterns(**options: Any) -> None:
+    """Estimate the chance of each run of ups and downs in PRICES."""
+    from bitree.cli.summaries import patterns
+
+    patterns(**options)
+
+
+@main.command()
+@click.argument("folder", metavar="[DIR]", required=False, type=FOLDER)
+@click.option("--port", type=click.IntRange(1, 65535), help="JupyterLab's port.  [default: 8888 or the next free]")
+@click.option("--no-browser", is_flag=True, help="Print the address instead of opening it.")
+def lab(**options: Any) -> None:
+    """Open the notebooks in JupyterLab.
+
+    With DIR, or outside a checkout, they are first copied there (by default to ./bitree-notebooks). A file that is
+    already there is never overwritten.
+    """
+    from bitree.cli.lab import open_lab
+
+    open_lab(**options)

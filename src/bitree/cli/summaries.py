@@ -1,0 +1,125 @@
+"""`bitree price` and `bitree patterns`: one file in, one table out."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import pandas as pd
+
+from bitree import study
+from bitree.checks import note
+from bitree.data.chains import read_chain
+from bitree.data.folder import BILL, SETTINGS, Folder, bill_rate
+from bitree.data.history import pick_close
+from bitree.data.prices import read_prices
+from bitree.data.sources import stem_of
+from bitree.errors import BitreeError, DataError
+from bitree.statistics.patterns import pattern_tests
+from bitree.study.chains import MODELS, calibrate, prepare
+from bitree.study.dataset import History
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LONGEST_LIST = 64
+
+
+def price(
+    prices: Path, chain: Path, date: str | None, rate: float | None, dividend_yield: float, exercise: str,
+    csv: bool, plot: Path | None, strike_scale: float | None, timezone: str | None, **reading: Any,
+) -> None:  # fmt: skip
+    """Print each usable quote with its model prices, or a summary of the errors."""
+    _check_plot(plot)
+    name = _name(prices, reading["ticker"])
+    closes = pick_close(read_prices(prices, timezone=timezone, rates=False, **reading), "close", name)
+    contracts = read_chain(chain, date, strike_scale=strike_scale, **reading)
+    if (day := contracts.attrs["date"]) is None:
+        raise DataError(f"{chain.name} does not say on which day it was quoted. Pass --date, as in --date 2022-08-26.")
+    if rate is None:
+        bills = prices.with_name(f"{BILL}.csv")
+        rate = bill_rate(read_prices(bills) if bills.is_file() else None, day)
+    for option, value in (("--rate", rate), ("--dividend-yield", dividend_yield)):
+        if abs(value) > 0.5:
+            note(f"{option} {value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}.")
+    folder = _folder_of(chain)
+    quoted = prepare(calibrate(closes, day, rate, name), contracts, chain.name, folder.caveat(chain) if folder else "")
+    priced = study.price_quotes(quoted, dividend_yield, exercise)
+
+    click.echo(f"{quoted}\nDividend yield {dividend_yield:.2%}; {exercise.capitalize()} exercise", err=csv)
+    if exercise == "american":
+        note("Black-Scholes and Bachelier are European formulas; only the trees exercise early.")
+    if csv:
+        click.echo(priced.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"), nl=False)
+    else:
+        errors = study.errors(priced).rename(columns=MODELS).rename_axis(None)
+        click.echo(f"\n{quoted.day.fit!r}\nBlack-Scholes volatility: {quoted.day.volatility:.2%} a year")
+        click.echo(f"\nMean absolute error\n{errors.to_string(float_format='{:.3f}'.format)}")
+    if plot:
+        from bitree.plots import price_surfaces
+
+        surface = study.price_surface(quoted.day, priced, dividend_yield, exercise)
+        _save(price_surfaces(surface, priced, quoted.source, quoted.basis), plot)
+
+
+def patterns(
+    prices: Path, n: int, start: str | None, end: str | None, csv: bool, plot: Path | None, **reading: Any
+) -> None:
+    """Print every pattern's raw and bootstrapped probability, with the test against a fair coin."""
+    _check_plot(plot)
+    name = _name(prices, reading["ticker"])
+    history = History.between(
+        name, pick_close(read_prices(prices, rates=False, **reading), "adj_close", name), start, end
+    )
+    estimates, moves = study.estimates(history.moves, [n]), history.moves
+    table = pattern_tests(moves, n).assign(bootstrap=estimates.xs(n)["bootstrap"])
+    table = table[["label", "frequency", "bootstrap", "count", "z", "p_value", "stars"]]
+
+    click.echo(
+        f"{history.source}\n{len(moves):,} moves, {moves.mean():.1%} up; {len(moves) // n:,} blocks of {n}", err=csv
+    )
+    if len(moves) // n < 5 << n:
+        note(
+            f"The history is too short for n = {n}: a pattern can expect {len(moves) // n / 2**n:.2g} blocks, under 5."
+        )
+    if csv:
+        click.echo(table.to_csv(lineterminator="\n"), nl=False)
+    else:
+        click.echo(
+            f"\n{_readable(table)}\n\n1 is up, earliest day first. Stars test against a fair coin at 5%, 1% and 0.1%."
+        )
+    if plot:
+        from bitree.plots import pattern_bars
+
+        _save(pattern_bars(estimates, history.source), plot)
+
+
+def _readable(table: pd.DataFrame) -> str:
+    heading = ""
+    if len(table) > _LONGEST_LIST:
+        heading = f"The 10 likeliest and 10 rarest of {len(table):,} patterns; --csv prints all.\n"
+        table = pd.concat([table.nlargest(10, "bootstrap"), table.nsmallest(10, "bootstrap")[::-1]])
+    shown = table.assign(stars=["*" * stars for stars in table["stars"]]).drop(columns="p_value").reset_index()
+    formats: dict[Any, Any] = {"label": "{:.1f}".format, "z": "{:.2f}".format}
+    return heading + shown.to_string(index=False, formatters=formats, float_format="{:#.4g}".format)
+
+
+def _folder_of(path: Path) -> Folder | None:
+    """The data folder around `path`, if it has settings, which may mark the file as a stand-in."""
+    root = path.absolute().parent.parent
+    return Folder(root) if (root / SETTINGS).is_file() and (root / "prices").is_dir() else None
+
+
+def _name(path: Path, ticker: str | None) -> str:
+    folder, name = _folder_of(path), ticker or stem_of(path)
+    return folder.label_of(path.absolute(), name) if folder else name
+
+
+def _check_plot(path: Path | None) -> None:
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise BitreeError(f"--plot must end in .png, .pdf or .svg, got {path.name!r}.")
+
+
+def _save(figure: "Figure", path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path)
+    click.echo(f"Wrote {path}", err=True)

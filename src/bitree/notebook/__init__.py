@@ -1,0 +1,6 @@
+"""What the notebooks need beside the mathematics: a run's data and output files, and sliders."""
+
+from bitree.notebook.run import Run
+from bitree.notebook.sliders import explore
+
+__all__ = ["Run", "explore"]

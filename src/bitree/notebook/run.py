@@ -1,0 +1,122 @@
+"""One notebook's run: the data that it reads, and the figures and tables that it shows and saves."""
+
+import io
+import json
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from IPython.core.getipython import get_ipython
+from IPython.display import publish_display_data
+from matplotlib.figure import Figure
+from PIL import Image
+
+from bitree.data.files import write_atomically
+from bitree.errors import BitreeError, BitreeWarning, EstimationError, NotEnoughData
+from bitree.study.dataset import Dataset
+
+RECORD = "record.json"
+_SCREEN_DPI = 90
+
+
+class Run:
+    """Opens `data` for `ticker` and says so. With an `out` folder, figures and tables are also saved there.
+
+    From here on, bitree's warnings appear as plain notes, each once. `out/record.json` lists what was read and written.
+    """
+
+    def __init__(self, data: str = "sample", ticker: str = "DIA", out: str | os.PathLike[str] | None = None) -> None:
+        self.out = None if out is None else Path(out).expanduser()
+        self._files: list[dict[str, Any]] = []
+        self._notes: list[str] = []
+        self._take_over_display()
+        self.data = Dataset(data, ticker)
+        print(f"Data: {self.data}.")
+        if self.out and (shell := get_ipython()):
+            shell.events.register("post_run_cell", lambda _: self._write_record())
+
+    def figure(self, figure: Figure, name: str, caption: str, numbers: pd.DataFrame | pd.Series) -> None:
+        """Show `figure`, and save it as figures/NAME.png and .pdf with the `numbers` behind it as .csv."""
+        png, dpi = io.BytesIO(), 200 if self.out else _SCREEN_DPI
+        figure.savefig(png, format="png", dpi=dpi)
+        figure.set_layout_engine("none")  # laid out once, for every format
+        source = figure.texts[0].get_text() if figure.texts else ""
+        if self.out:
+            path = self._path("figures", name)
+            Path(f"{path}.png").write_bytes(png.getvalue())
+            figure.savefig(f"{path}.pdf", metadata={"CreationDate": None})
+            write_atomically(Path(f"{path}.csv"), _csv(numbers, source))
+            self._add(caption, source, path, ".png", ".pdf", ".csv")
+        publish_display_data({"image/png": _for_screen(png, _SCREEN_DPI / dpi), "text/plain": f"{caption} [{source}]"})
+
+    def table(self, table: pd.DataFrame, name: str, caption: str, source: str = "", latex: str = "") -> None:
+        """Save `table` as tables/NAME.csv, with `source` in a last column, and `latex` as .tex."""
+        if self.out:
+            path = self._path("" if name == "scorecard" else "tables", name)
+            write_atomically(Path(f"{path}.csv"), _csv(table, source))
+            if latex:
+                write_atomically(Path(f"{path}.tex"), latex)
+            self._add(caption, source, path, ".csv", *[".tex"] * bool(latex))
+
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """Run a part that the data may be too few for. If they are, say why and go on."""
+        try:
+            yield
+        except (NotEnoughData, EstimationError) as reason:
+            self._say(f"Not run: {reason}")
+
+    def _say(self, line: str) -> None:
+        if line not in self._notes:
+            self._notes.append(line)
+            print(line)
+
+    def _take_over_display(self) -> None:
+        usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
+
+        def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
+            if category is BitreeWarning:  # a warning's usual form holds a path, which says nothing to a reader
+                self._say(f"Note: {message}")
+            else:
+                usual(message, category, *args, **kwargs)
+
+        vars(show)["usual"], warnings.showwarning = usual, show
+        warnings.simplefilter("always", BitreeWarning)
+        pd.set_option("display.precision", 4, "display.max_colwidth", None, "display.width", 120)
+
+    def _path(self, kind: str, name: str) -> Path:
+        if not self.out or not re.fullmatch(r"\w[\w-]*", name):
+            raise BitreeError(f"name must be letters, digits, _ and -, got {name!r}.")
+        (self.out / kind).mkdir(parents=True, exist_ok=True)
+        return self.out / kind / name
+
+    def _add(self, caption: str, source: str, path: Path, *endings: str) -> None:
+        files = [path.relative_to(self.out or "").as_posix() + ending for ending in endings]
+        self._files = [entry for entry in self._files if entry["files"] != files]
+        self._files.append({"caption": caption, "source": source, "files": files})
+
+    def _write_record(self) -> None:
+        inputs = dict(sorted(self.data.folder.checksums.items()))
+        record = {"data": str(self.data), "inputs": inputs, "results": self._files, "notes": self._notes}
+        write_atomically(Path(self.out or "", RECORD), json.dumps(record, indent=1, ensure_ascii=False))
+
+
+def _csv(numbers: pd.DataFrame | pd.Series, source: str) -> str:
+    """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = pd.DataFrame(numbers)
+    unnamed = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    table = table.reset_index(drop=unnamed).assign(**({"source": source} if source else {}))
+    return table.replace(r"^([=+\-@\t])", r"'\1", regex=True).to_csv(index=False, lineterminator="\n")
+
+
+def _for_screen(png: io.BytesIO, scale: float) -> bytes:
+    """A smaller copy in 256 colours, which keeps notebooks light."""
+    image, small = Image.open(png).convert("RGB"), io.BytesIO()
+    image = image.resize((round(image.width * scale), round(image.height * scale)), Image.Resampling.HAMMING)
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png")
+    return small.getvalue()

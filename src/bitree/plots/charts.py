@@ -1,0 +1,28 @@
+"""Plain line charts, for the experiments that are not among the paper's figures."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from bitree.checks import choice
+from bitree.plots.style import Sheet, plain, sheet, styled
+
+
+@styled
+def curves(
+    panels: Mapping[str, pd.DataFrame], xlabel: str, ylabel: str | Sequence[str], source: str, log: str = ""
+) -> Sheet:
+    """A panel for each title and frame, with a line for each column. `log` names the logarithmic axes: "x" or "xy"."""
+    choice("log", log, ("", "x", "xy"))
+    figure = sheet(min(3.2 + 3.3 * len(panels), 11), 3.9, source)
+    ylabels = [ylabel] * len(panels) if isinstance(ylabel, str) else ylabel
+    for ax, (title, frame), label in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), ylabels, strict=True
+    ):
+        for name, values in frame.items():
+            ax.plot(frame.index, values, marker="o" if len(frame) <= 15 else "", label=plain(name))
+        ax.set(title=plain(title), xlabel=xlabel, ylabel=label)
+        ax.set(xscale="log" if "x" in log else ax.get_xscale(), yscale="log" if "y" in log else "linear")
+        if frame.shape[1] > 1:
+            ax.legend()
+    return figure

@@ -1,0 +1,91 @@
+"""Figures beyond the paper: the search for its window, and the tests against chance and against other models."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from bitree.plots.style import BLUE, GOLD, GREY, INK, PALE, RED, Sheet, plain, sheet, styled
+from bitree.study.chains import MODELS
+
+
+@styled
+def window_mismatch(
+    searches: Mapping[str, pd.DataFrame], marks: Mapping[str, tuple[pd.Timestamp, pd.Timestamp]], source: str
+) -> Sheet:
+    """A panel for each `window_search`, with the windows of `marks` where they fall inside it."""
+    figure = sheet(11, 4.8, source)
+    values = np.concatenate([search.to_numpy().ravel() for search in searches.values()])
+    scale = LogNorm(values.min(), values.max())
+    for ax, (title, search) in zip(figure.subplots(1, len(searches), squeeze=False)[0], searches.items(), strict=True):
+        ends = pd.DatetimeIndex(search.columns)
+        mesh = ax.pcolormesh(ends, search.index, search, norm=scale, cmap="viridis", rasterized=True)
+        for name, (start, end) in marks.items():
+            if search.index[0] <= start <= search.index[-1] and ends[0] <= end <= ends[-1]:
+                ax.plot(end, start, "o", ms=11, mfc="none", mec=RED, mew=2, clip_on=False, zorder=5)
+                box = {"fc": "white", "ec": "none", "pad": 2}
+                ax.annotate(name, (end, start), (-12, 9), textcoords="offset points", ha="right", bbox=box)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
+            axis.set_major_formatter(
+                ConciseDateFormatter(locator, formats=["%Y", "%b %Y", "%d %b"] * 2, show_offset=False)
+            )
+        ax.set(title=title, xlabel="last day", ylabel="first day")
+    ticks = LogLocator(subs=(1, 2, 5))
+    bar = figure.colorbar(
+        mesh, ax=figure.axes, ticks=ticks, format="{x:g}", label="mean distance from the printed cells"
+    )
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+@styled
+def memory_p_values(tests: pd.DataFrame, source: str) -> Sheet:
+    """The p-values of `memory_tests`, before and after Holm's correction."""
+    table, figure = tests.sort_values("p_value", kind="stable"), sheet(10, 4.4, source)
+    ax, x = figure.subplots(), np.arange(len(tests))
+    ax.vlines(x, table["p_value"], table["holm"], color=PALE)
+    ax.plot(x, table["p_value"], "o", color=BLUE, label="tested alone")
+    ax.plot(x, table["holm"], "s", color=GOLD, label="with Holm's correction")
+    ax.axhline(0.05, color=RED, ls="--", lw=1, label="5%")
+    ax.set_xticks(x, map(plain, table.index), rotation=90)
+    ax.set(yscale="log", ylabel="p-value", title="Against independent days with the same share of ups")
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    figure.legend(loc="outside upper right", ncols=3)
+    return figure
+
+
+@styled
+def intervals(table: pd.DataFrame, rivals: Mapping[str, pd.Series], source: str) -> Sheet:
+    """`pattern_intervals`, beside what each of `rivals` gives for the same patterns."""
+    figure = sheet(10, 4.3, source)
+    ax, x = figure.subplots(), np.arange(len(table))
+    ax.vlines(x, table["low"], table["high"], color=PALE, lw=7, label="95% interval")
+    ax.plot(x, table["frequency"], "o", color=INK, label="observed")
+    for (name, values), marker in zip(rivals.items(), "_xD+", strict=False):
+        ax.plot(x, values, marker, ms=13 if marker == "_" else 6, mew=1.6, mfc="none", label=plain(name))
+    ax.set_xticks(x, table.index, family="monospace", rotation=90 * (len(table) > 16))
+    ax.set(xlabel="pattern, earliest day first (1 is up)", ylabel="probability")
+    figure.legend(loc="outside upper center", ncols=2 + len(rivals))
+    return figure
+
+
+@styled
+def error_bars(errors: pd.DataFrame, source: str) -> Sheet:
+    """Each model's mean absolute error on each chain, from `errors` indexed by chain and kind."""
+    chains = errors.index.unique(0)
+    figure = sheet(10, 1.9 + 0.62 * len(chains), source)
+    axes = figure.subplots(1, 2, sharey=True, sharex=True)
+    for ax, kind in zip(axes, ("call", "put"), strict=True):
+        table = errors.reindex([(chain, kind) for chain in chains])
+        for i, (model, name) in enumerate(MODELS.items()):
+            ax.barh(np.arange(len(chains)) + 0.2 * (i - 1.5), table[model], 0.2, label=name)
+        ax.set(title=f"{kind.capitalize()}s", xlabel="mean absolute error, price units", axisbelow=True)
+        ax.grid(axis="x", color=GREY, alpha=0.25)
+    axes[0].set_yticks(range(len(chains)), map(plain, chains))
+    axes[0].invert_yaxis()
+    figure.legend(handles=axes[0].get_legend_handles_labels()[0], loc="outside upper center", ncols=4)
+    return figure

@@ -1,0 +1,143 @@
+"""Figures 6 to 12: the probabilities of up and down patterns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from bitree.plots.style import BLUE, COLOURS, GOLD, GREEN, GREY, INK, RED, SKY, Sheet, sheet, styled
+
+_ESTIMATES = {"frequency": "raw blocks", "bootstrap": "bootstrap"}
+_HEIGHT = "ups minus downs"
+
+
+@styled
+def probabilities(estimates: pd.DataFrame, bands: pd.DataFrame, source: str) -> Sheet:
+    """Figures 6 and 7: each pattern's raw and bootstrapped probability by its label x, a row for each n."""
+    lengths = estimates.index.unique("n")
+    figure = sheet(10, 1 + 3 * len(lengths), source)
+    for n, row in zip(lengths, figure.subplots(len(lengths), 2, sharey="row", squeeze=False), strict=True):
+        for ax, (estimate, name) in zip(row, _ESTIMATES.items(), strict=True):
+            band = bands.xs(n).loc[estimate]
+            ax.plot(estimates.xs(n)["label"], estimates.xs(n)[estimate], "o", ms=min(24 / n, 5), label="a pattern")
+            ax.axhline(2.0**-n, color=INK, ls="--", lw=1, label="$2^{-n}$, a fair coin")
+            ax.axhline(band["low"], color=RED, lw=1, label="mean ± 1.96 standard deviations")
+            ax.axhline(band["high"], color=RED, lw=1)
+            ax.set(title=f"n = {n}, {name}", xlabel="label $x$")
+        row[0].set_ylabel("probability $p_n^{(x)}$")
+    _key(figure, figure.axes[0].get_legend_handles_labels()[0])
+    return figure
+
+
+@styled
+def pattern_bars(estimates: pd.DataFrame, source: str) -> Sheet:
+    """The raw and bootstrapped probabilities of one length, with each pattern spelt out where there is room."""
+    n = int(estimates.index.unique("n").item())
+    table, figure = estimates.xs(n), sheet(9, 3.9, source)
+    ax = figure.subplots()
+    if n <= 6:
+        ax.bar(table["label"], table["bootstrap"], color=SKY, label="bootstrap")
+        ax.set_xticks(table["label"], table.index, rotation=90 * (n > 4), family="monospace", size=min(9, 14 - n))
+    else:
+        ax.plot(table["label"], table["bootstrap"], color=SKY, lw=1, label="bootstrap", zorder=3, rasterized=True)
+    ax.plot(table["label"], table["frequency"], "o", color=INK, ms=min(18 / n, 5), label="raw blocks", rasterized=n > 6)
+    ax.axhline(2.0**-n, color=RED, ls="--", lw=1, label="a fair coin")
+    ax.set(xlabel="pattern, earliest day first (1 is up)" if n <= 6 else "label $x$", ylabel="probability")
+    _key(figure, ax.get_legend_handles_labels()[0])
+    return figure
+
+
+@styled
+def normal_plots(scores: pd.DataFrame, source: str) -> Sheet:
+    """Figure 8: `normal_scores`, a panel for each n."""
+    lengths = scores.index.unique("n")
+    figure = sheet(4.6 * len(lengths), 4.2, source)
+    for n, ax in zip(lengths, figure.subplots(1, len(lengths), squeeze=False)[0], strict=True):
+        table = scores.xs(n)
+        ax.plot(table["quantile"], table["bootstrap"], "o", ms=min(24 / n, 5), label="a pattern")
+        ax.plot(table["quantile"], table["line"], color=RED, lw=1, label="a normal distribution")
+        ax.set(title=f"n = {n}", xlabel="standard normal quantile", ylabel="bootstrapped probability")
+    figure.axes[0].legend()
+    return figure
+
+
+@styled
+def grouped_paths(extremes: pd.DataFrame, source: str) -> Sheet:
+    """Figure 9: the n likeliest and n rarest paths of `extreme_paths`, raw above and bootstrapped below."""
+    lengths, figure = extremes["n"].unique(), sheet(11, 7, source)
+    axes = figure.subplots(2, len(lengths), sharey="col", squeeze=False)
+    colours = {"likeliest": (GOLD, BLUE), "rarest": (GREEN, "#CC2222")}
+    for row, (estimate, name) in zip(axes, _ESTIMATES.items(), strict=True):
+        for ax, n in zip(row, lengths, strict=True):
+            rows = extremes[(extremes["n"] == n) & (extremes["estimate"] == estimate)]
+            for end, rank, path in zip(rows["end"], rows["rank"], rows["path"], strict=True):
+                shift = (1 if end == "likeliest" else -1) * 0.05 * rank * n / 6
+                _walk(ax, path, shift, color=colours[end][rank > 1], lw=1 if rank > 1 else 2.6, zorder=2 + (rank == 1))
+            ax.set(title=f"n = {n}, {name}", xlabel="day", xticks=range(n + 1))
+        row[0].set_ylabel(_HEIGHT)
+    keys = [
+        Line2D([], [], color=colour, lw=width, label=label)
+        for end, pair in colours.items()
+        for colour, width, label in zip(pair, (2.6, 1), (f"the {end}", f"the next {end}"), strict=True)
+    ]
+    _key(figure, keys)
+    return figure
+
+
+@styled
+def nested_paths(extremes: pd.DataFrame, source: str) -> Sheet:
+    """Figure 10: the likeliest and the rarest bootstrapped path of each length, slightly apart so that none hides."""
+    figure = sheet(8, 5.6, source)
+    ax, first = figure.subplots(), extremes[(extremes["estimate"] == "bootstrap") & (extremes["rank"] == 1)]
+    lengths = first["n"].unique()
+    for i, n in enumerate(lengths):
+        likeliest, rarest = first.loc[first["n"] == n, "path"]
+        colour, shift = COLOURS[i % len(COLOURS)], 0.13 * ((len(lengths) - 1) / 2 - i)
+        _walk(ax, likeliest, shift, color=colour, marker="o", markevery=[-1], label=f"n = {n}: {likeliest}")
+        _walk(ax, rarest, -shift, color=colour, marker="o", markevery=[-1], ls="--")
+    ax.set(title="The likeliest path (solid) and the rarest (dashed)", xlabel="day", ylabel=_HEIGHT)
+    ax.set_xticks(range(lengths.max() + 1))
+    ax.legend(title="likeliest", loc="lower left", alignment="left")
+    return figure
+
+
+@styled
+def rolling_boxes(summary: pd.DataFrame, source: str, by_ups: bool = False) -> Sheet:
+    """Figures 11 and 12: a box for each pattern of a `rolling_summary`, by label or in groups `by_ups`."""
+    lengths = summary.index.unique("n")
+    figure = sheet(11, 1.2 + 2.7 * len(lengths), source)
+    for n, ax in zip(lengths, figure.subplots(len(lengths), 1, squeeze=False)[:, 0], strict=True):
+        table = summary.loc[[n]].droplevel("n").sort_values(["ups", "label"] if by_ups else "label")
+        x = np.arange(len(table)) + table["ups"].to_numpy() if by_ups else table["label"].to_numpy()
+        low, high = table["lower_quartile"], table["upper_quartile"]
+        ax.vlines(x, table["lowest"], table["highest"], color=INK, lw=0.8, label="range over the windows")
+        ax.bar(x, high - low, 0.7, low, color=SKY, ec=INK, lw=0.5, zorder=2, label="middle half")
+        ax.hlines(table["median"], x - 0.35, x + 0.35, color=RED, lw=1.2, zorder=3, label="median")
+        ax.axhline(2.0**-n, color=GREY, ls="--", lw=1, zorder=1, label="$2^{-n}$, a fair coin")
+        ax.use_sticky_edges = False
+        ax.set(title=f"n = {n}", ylabel="probability", xlim=(x.min() - 0.8, x.max() + 0.8))
+        ax.set_xlabel(
+            "pattern, by number of ups and then by label $x$" if by_ups else "pattern, in the order of its label $x$"
+        )
+        ax.set_xticks(x, table.index, rotation=90 * (n > 4), family="monospace", size=min(9, 14 - n))
+        if by_ups:
+            groups = pd.Series(x, index=table["ups"]).groupby("ups")
+            for edge in groups.max().iloc[:-1]:
+                ax.axvline(edge + 1, color=GREY, lw=0.5)
+            top = ax.secondary_xaxis("top")
+            top.set_xticks(groups.mean(), [f"{ups} up" for ups in groups.groups])
+            top.tick_params(length=0)
+    _key(figure, figure.axes[0].get_legend_handles_labels()[0])
+    return figure
+
+
+def _walk(ax: Axes, path: str, shift: float, **style: Any) -> None:
+    ax.plot(np.cumsum([0, *(2 * int(move) - 1 for move in path)]) + shift, **style)
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 10]))
+
+
+def _key(figure: Sheet, handles: list[Any]) -> None:
+    figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))

@@ -1,0 +1,143 @@
+"""The data of one run: a folder, a ticker, and the words that name them on every figure."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bitree.checks import note
+from bitree.data import yahoo
+from bitree.data.calendar import day_of
+from bitree.data.files import SAMPLE
+from bitree.data.folder import DatedFile, Folder
+from bitree.data.history import CLOSES, check_history, pick_close
+from bitree.data.trades import read_trades
+from bitree.errors import BitreeError, DataError, NotEnoughData
+from bitree.statistics.moves import signs
+from bitree.study import paper
+from bitree.study.chains import Calibration, Chain, calibrate, prepare
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One asset's closes over a period. `name` says so if they are a stand-in."""
+
+    name: str
+    closes: pd.Series
+
+    @classmethod
+    def between(cls, name: str, closes: pd.Series, start: str | None, end: str | None) -> "History":
+        """The closes from `start` to `end`, both included, checked for gaps and splits."""
+        first = None if start is None else day_of("start", start)
+        last = None if end is None else day_of("end", end)
+        if first and last and first > last:
+            raise BitreeError(f"start must not come after end, got {first:%Y-%m-%d} and {last:%Y-%m-%d}.")
+        whole, part = cls(name, closes).window, closes.loc[first:last]
+        if len(part) < 2:
+            raise NotEnoughData(f"{name} has {len(part)} close(s) in the period asked for. Its history is {whole}.")
+        if not spans(closes, paper.Window(first or whole.start, last or whole.end)):
+            note(f"{name}'s history, {whole}, does not cover the whole period asked for.")
+        check_history(part, name)
+        return cls(name, part)
+
+    @cached_property
+    def moves(self) -> pd.Series:
+        """1 for each up day, else 0."""
+        return signs(self.closes)
+
+    @property
+    def window(self) -> paper.Window:
+        """The first and the last day."""
+        return paper.Window(self.closes.index[0], self.closes.index[-1])
+
+    @property
+    def source(self) -> str:
+        """What a figure says of these data."""
+        return f"{self.name}, {CLOSES[str(self.closes.name)]}, {self.window}"
+
+
+def spans(closes: pd.Series, window: paper.Window) -> bool:
+    """Whether `closes` reach both ends of `window`, but for a long weekend."""
+    slack = pd.Timedelta(days=4)
+    return bool(closes.index[0] <= window.start + slack and closes.index[-1] >= window.end - slack)
+
+
+class Dataset:
+    """`data` is "sample", "yahoo" or the path of a data folder. Yahoo is asked only for what is not yet stored."""
+
+    def __init__(self, data: str | os.PathLike[str] = "sample", ticker: str = paper.TICKER, refresh: bool = False):
+        if data == "yahoo":
+            self.folder = yahoo.download(yahoo.default_folder(), ticker, [paper.TICKER, *paper.STOCKS], refresh)
+        else:
+            self.folder = Folder(SAMPLE if data == "sample" else data)
+        self.origin = "the bundled sample" if data == "sample" else f"the folder {self.folder.path.resolve().name!r}"
+        self.ticker = self.folder.resolve(ticker)
+        if not self.folder.has(self.ticker):
+            remedy = "Use --data yahoo or your own folder" if data == "sample" else f"Add prices/{self.ticker}.csv"
+            raise DataError(f"There are no prices for {self.ticker} in {self.origin}. {remedy}, or change --ticker.")
+        self.name = self.folder.label(self.ticker)
+
+    def __str__(self) -> str:
+        return f"{self.name}, from {self.origin}"
+
+    def closes(self, close: str = "adj_close", ticker: str | None = None) -> pd.Series:
+        """All the "adj_close" or "close" prices of the run's ticker, or of another."""
+        ticker = ticker or self.ticker
+        return pick_close(self.folder.prices(ticker), close, self.folder.label(ticker))
+
+    def history(self, start: str | None = None, end: str | None = None, ticker: str | None = None) -> History:
+        """Adjusted closes. With no dates: over the paper's period if they cover it, and otherwise all of them."""
+        closes = self.closes(ticker=ticker)
+        if start is None and end is None and spans(closes, paper.PERIOD):
+            closes = closes.loc[paper.PERIOD.start : paper.PERIOD.end]
+        return History.between(self.folder.label(ticker or self.ticker), closes, start, end)
+
+    @property
+    def assets(self) -> list[str]:
+        """The rows of Tables 2 and 3: the 30 stocks, DIA or its stand-in, and the run's ticker."""
+        return list(dict.fromkeys([*paper.STOCKS, self.folder.resolve(paper.TICKER), self.ticker]))
+
+    @property
+    def available(self) -> list[str]:
+        """Those of them that the folder has."""
+        return [ticker for ticker in self.assets if self.folder.has(ticker)]
+
+    def calibration(self, rate: float | None = None) -> Calibration:
+        """The models fitted on the paper's date, or on the last day if the history has too little before that."""
+        closes, day = self.closes("close"), paper.QUOTE_DATE
+        if not spans(closes, paper.Window(day - pd.Timedelta(days=365), day)):
+            day = closes.index[-1]
+            note(f"{self.name}'s history does not cover the year to the paper's date, so {day:%Y-%m-%d} is used.")
+        return calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, self.name)
+
+    @property
+    def chain_files(self) -> list[DatedFile]:
+        """The ticker's chains, nearest the paper's date first."""
+        own = [file for file in self.folder.dated("options") if file.ticker == self.ticker]
+        return sorted(own, key=lambda file: abs(file.date - paper.QUOTE_DATE))
+
+    def chain(self, rate: float | None = None, file: DatedFile | None = None) -> Chain:
+        """The chain in `file`, with the models fitted on its day. By default, the ticker's nearest the paper's date."""
+        if file is None:
+            for candidate in self.chain_files:
+                try:
+                    return self.chain(rate, candidate)
+                except NotEnoughData as reason:
+                    note(f"options/{candidate.path.name} is passed over. {reason}")
+            wanted = f"options/{self.ticker}_YYYY-MM-DD.csv"
+            raise NotEnoughData(f"This needs an option chain, {wanted}, and the price history up to its date.")
+        closes, name = self.closes("close", file.ticker), self.folder.label(file.ticker)
+        if not spans(closes, paper.Window(file.date, file.date)):
+            raise NotEnoughData(f"{name}'s history, {History(name, closes).window}, misses {file.date:%Y-%m-%d}.")
+        contracts = self.folder.chain(file)
+        day = contracts.attrs["date"]
+        calibration = calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, name)
+        return prepare(calibration, contracts, file.path.name, self.folder.caveat(file.path))
+
+    def trades(self) -> dict[str, pd.Series]:
+        """Each day of trades in the folder, by a name such as "CAT, 2010-01-04"."""
+        if not (files := self.folder.dated("trades")):
+            raise NotEnoughData("This needs trade-by-trade prices: add trades/TICKER_YYYY-MM-DD.txt to a data folder.")
+        label = self.folder.label_of
+        return {f"{label(f.path, f.ticker)}, {f.date:%Y-%m-%d}": read_trades(self.folder.use(f.path)) for f in files}

@@ -1,0 +1,184 @@
+"""What §7 says of DIA's patterns: Table 1 and Figures 6 to 12."""
+
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from bitree.errors import NotEnoughData
+from bitree.statistics.bootstrap import rolling_probabilities
+from bitree.study import paper, patterns
+from bitree.study.dataset import Dataset, spans
+from bitree.study.verdicts import (
+    CLOSE,
+    DIFFERS,
+    REPRODUCED,
+    Claim,
+    Finding,
+    number_claim,
+    of_cases,
+    of_each,
+    of_likeness,
+)
+
+LENGTHS = (4, 5, 6, 7, 8, 10)
+
+
+def require_dia(data: Dataset) -> None:
+    """Refuse to judge a claim about DIA on anything else."""
+    if data.folder.price_caveat(data.ticker):
+        raise NotEnoughData(
+            f"Needs DIA's own prices, and this run has {data.name}. Use --data yahoo or prices/DIA.csv."
+        )
+    if data.ticker != paper.TICKER:
+        raise NotEnoughData(f"Needs DIA, and this run studies {data.name}. Use --ticker DIA.")
+
+
+class PatternClaims:
+    """The checks, on the paper's period."""
+
+    def __init__(self, data: Dataset) -> None:
+        self.data = data
+
+    def claims(self) -> list[Claim]:
+        """In the order of the text."""
+        apart = [
+            "n = 4: 0000 is apart from all with two or more ups",
+            "n = 6: 000000 is apart from all others",
+            "n = 6: five or six downs are apart from four or more ups",
+        ]
+        return [
+            number_claim("DIA's returns from 1998-01-20 to 2023-05-05", "returns", lambda: (len(self.moves), "")),
+            Claim("Table 1: blocks and expected counts", "10 cells", self.table1),
+            Claim("Figure 6: raw and bootstrapped probabilities agree at n = 4", "they agree", self.agree),
+            Claim("Figures 6, 7: they part as n goes from 4 to 6 to 8", "they part", self.part),
+            number_claim("Figure 7: different raw frequencies at n = 8", "distinct_values", self.distinct),
+            *(
+                Claim(f"Figure 8: the probabilities are normal at n = {n}", "normal", partial(self.normal, n))
+                for n in (4, 10)
+            ),
+            Claim("Figure 9: the likeliest paths climb and the rarest fall", "grouped", self.grouped),
+            Claim("Figure 9: the bootstrap groups them more clearly than raw counts", "more clearly", self.sharper),
+            Claim(
+                "Figure 10: each rarest path begins the longer ones",
+                "n = 4 to 10",
+                partial(self.nested, "rarest", LENGTHS),
+            ),
+            Claim(
+                "Figure 10: the likeliest at n = 4 and 5 begin that at 6",
+                "they do",
+                partial(self.nested, "likeliest", (4, 5, 6)),
+            ),
+            Claim("Figure 10: the likeliest path breaks between n = 6 and 7", "a break", self.breaks),
+            Claim("Figure 10: the likeliest at n = 7 and 8 follow that at 10", "but for n = 8 at t3", self.almost),
+            number_claim("Figure 11: rolling windows of 3,780 days", "windows", lambda: (len(self.windows[0]), "")),
+            Claim("Figure 11: rolling and whole-period probabilities look alike", "alike", self.stable),
+            Claim("Figure 12: the number of ups drives a pattern's probability", "the main driver", self.driver),
+            *(Claim(f"Figure 12, {text}", "no overlap", partial(self.apart, i)) for i, text in enumerate(apart)),
+        ]
+
+    @cached_property
+    def moves(self) -> pd.Series:
+        require_dia(self.data)
+        closes = self.data.closes()
+        if not spans(closes, paper.PERIOD):
+            raise NotEnoughData(f"Needs DIA's prices for all of {paper.PERIOD}.")
+        if closes.name != "adj_close":
+            raise NotEnoughData("Needs DIA's adjusted closes: add an Adj Close column.")
+        return self.data.history().moves
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return patterns.estimates(self.moves, LENGTHS)
+
+    @cached_property
+    def extremes(self) -> pd.DataFrame:
+        return patterns.extreme_paths(self.estimates)
+
+    @cached_property
+    def windows(self) -> list[pd.DataFrame]:
+        return [rolling_probabilities(self.moves, n, paper.ROLLING_DAYS) for n in (4, 6)]
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return patterns.rolling_summary(self.windows)
+
+    def table1(self) -> Finding:
+        equal = (patterns.table1(self.moves).round(1) == paper.printed_table1())[["blocks", "expected"]].to_numpy()
+        return Finding(f"{equal.sum()} of {equal.size} equal", of_cases(int(equal.sum()), equal.size))
+
+    def agree(self) -> Finding:
+        correlation = self._raw_against_bootstrap(4)
+        return Finding(f"correlation {correlation:.3f}", of_likeness(correlation))
+
+    def part(self) -> Finding:
+        a, b, c = map(self._raw_against_bootstrap, (4, 6, 8))
+        return Finding(f"correlations {a:.2f}, {b:.2f}, {c:.2f}", of_each([a > b, b > c]))
+
+    def distinct(self) -> tuple[int, str]:
+        values = self.estimates.xs(8)["frequency"]
+        return values.nunique(), f"Zero included; {values[values > 0].nunique()} without it."
+
+    def normal(self, n: int) -> Finding:
+        correlation, skewness, p_value = patterns.normality(self.estimates.loc[[n]]).iloc[0]
+        verdict = REPRODUCED if p_value > 0.05 else CLOSE if correlation >= 0.98 else DIFFERS
+        rule = "Reproduced unless Shapiro-Wilk rejects at 5%; then close if the plot's correlation is 0.98 or more."
+        return Finding(f"p = {p_value:.2g}, correlation {correlation:.3f}, skewness {skewness:.2f}", verdict, rule)
+
+    def grouped(self) -> Finding:
+        heights = pd.concat([self._heights("bootstrap", "likeliest"), -self._heights("bootstrap", "rarest")])
+        note = "The n likeliest paths should end above their start, and the n rarest below it; n = 4, 6, 8."
+        return Finding(f"{(heights > 0).sum()} of {len(heights)} paths", of_each(list(heights > 0)), note)
+
+    def sharper(self) -> Finding:
+        raw, smooth = (
+            (self._heights(estimate, "likeliest") - self._heights(estimate, "rarest")).groupby("n").mean()
+            for estimate in ("frequency", "bootstrap")
+        )
+        ours = "; ".join(f"n = {n}: {smooth[n]:.1f} against {raw[n]:.1f}" for n in raw.index)
+        note = "How far above the rarest paths the likeliest end, on average. It should be no less with the bootstrap."
+        return Finding(ours, of_each(list(smooth >= raw)), note)
+
+    def nested(self, end: str, lengths: tuple[int, ...]) -> Finding:
+        paths = [self._first(end, n) for n in lengths]
+        return Finding(", ".join(paths), of_each([paths[-1].startswith(path) for path in paths[:-1]]))
+
+    def breaks(self) -> Finding:
+        six, seven = self._first("likeliest", 6), self._first("likeliest", 7)
+        return Finding(f"{six}, {seven}", of_each([not seven.startswith(six)]))
+
+    def almost(self) -> Finding:
+        paths = [self._first("likeliest", n) for n in (7, 8, 10)]
+        seven, eight, ten = (np.cumsum([int(move) for move in path]) for path in paths)
+        parted = [(np.flatnonzero(path != ten[: len(path)]) + 1).tolist() for path in (seven, eight)]
+        note = "The paths as drawn should coincide at every time, except n = 8 at the third."
+        return Finding(", ".join(paths), of_each([parted[0] == [], parted[1] == [3]]), note)
+
+    def stable(self) -> Finding:
+        least = min(self.summary.xs(n)["median"].corr(self.estimates.xs(n)["bootstrap"]) for n in (4, 6))
+        return Finding(
+            f"correlation {least:.3f}", of_likeness(least), "The windows' medians; the lower of n = 4 and 6."
+        )
+
+    def driver(self) -> Finding:
+        shares = patterns.explained_by_ups(self.summary)
+        ours = ", ".join(f"{share:.0%} at n = {n}" for n, share in shares.items())
+        return Finding(ours, of_each(list(shares > 0.5)), "The share of variance explained should exceed a half.")
+
+    def apart(self, statement: int) -> Finding:
+        gap = patterns.separations(self.summary).iloc[statement]
+        return Finding(f"a gap of {gap:.5f}" if gap > 0 else f"an overlap of {-gap:.5f}", of_each([gap > 0]))
+
+    def _raw_against_bootstrap(self, n: int) -> float:
+        return self.estimates.xs(n)["frequency"].corr(self.estimates.xs(n)["bootstrap"])
+
+    def _chosen(self, estimate: str, end: str) -> pd.Series:
+        rows = self.extremes[(self.extremes["estimate"] == estimate) & (self.extremes["end"] == end)]
+        return rows.set_index(["n", "rank"])["path"]
+
+    def _heights(self, estimate: str, end: str) -> pd.Series:
+        paths = self._chosen(estimate, end).loc[[4, 6, 8]]
+        return paths.str.count("1") - paths.str.count("0")
+
+    def _first(self, end: str, n: int) -> str:
+        return str(self._chosen("bootstrap", end).loc[n, 1])

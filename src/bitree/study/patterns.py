@@ -1,0 +1,117 @@
+"""One asset's pattern probabilities, as §7 presents them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bitree.errors import NotEnoughData
+from bitree.statistics.bootstrap import bootstrap_probabilities
+from bitree.statistics.patterns import pattern_tests, up_counts, x_labels
+
+
+def table1(moves: pd.Series, lengths: Sequence[int] = (4, 5, 6, 8, 10)) -> pd.DataFrame:
+    """For each length n: its patterns, the non-overlapping blocks V, and the blocks that a pattern can expect."""
+    n = np.array(lengths)
+    blocks = len(moves) // n
+    return pd.DataFrame({"patterns": 2**n, "blocks": blocks, "expected": blocks / 2**n}, index=pd.Index(n, name="n"))
+
+
+def estimates(moves: pd.Series, lengths: Sequence[int]) -> pd.DataFrame:
+    """By n and pattern: the label x, the number of ups, and the raw and the bootstrapped probability."""
+    frames = {
+        n: pattern_tests(moves, n)[["label", "frequency"]].assign(
+            ups=up_counts(n), bootstrap=bootstrap_probabilities(moves, n)
+        )
+        for n in lengths
+    }
+    return pd.concat(frames, names=["n"])[["label", "ups", "frequency", "bootstrap"]]
+
+
+def bands(table: pd.DataFrame) -> pd.DataFrame:
+    """The red band of Figures 6 and 7: the mean ± 1.96 standard deviations of the 2ⁿ values, by n and estimate."""
+    values = table[["frequency", "bootstrap"]].groupby("n")
+    mean, deviation = values.mean().stack(), values.std().stack()
+    band = pd.DataFrame({"mean": mean, "low": mean - 1.96 * deviation, "high": mean + 1.96 * deviation})
+    return band.rename_axis(["n", "estimate"])
+
+
+def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
+    """The n likeliest and the n rarest paths of `estimates`. `ties` counts the other paths of the same probability.
+
+    Tied paths are taken in the order of their labels.
+    """
+    rows = []
+    for n in table.index.unique("n"):
+        for estimate in ("frequency", "bootstrap"):
+            values = table.xs(n)[estimate].round(14)
+            for end, chosen in (("likeliest", values.nlargest(n)), ("rarest", values.nsmallest(n))):
+                for rank, (path, value) in enumerate(chosen.items(), 1):
+                    rows.append((n, estimate, end, rank, path, value, int((values == value).sum()) - 1))
+    return pd.DataFrame(rows, columns=["n", "estimate", "end", "rank", "path", "probability", "ties"])
+
+
+def normal_scores(table: pd.DataFrame) -> pd.DataFrame:
+    """The bootstrapped probabilities of `estimates` in rising order, their normal quantiles, and the fitted line."""
+    from scipy.stats import probplot
+
+    frames = {}
+    for n in table.index.unique("n"):
+        values = table.xs(n)["bootstrap"].sort_values(kind="stable")
+        (quantiles, _), (slope, intercept, _) = probplot(values.to_numpy())
+        frames[n] = values.to_frame().assign(quantile=quantiles, line=intercept + slope * quantiles)
+    return pd.concat(frames, names=["n"])
+
+
+def normality(table: pd.DataFrame) -> pd.DataFrame:
+    """By n: how straight the normal probability plot is, the skewness, and Shapiro and Wilk's p-value."""
+    from scipy.stats import shapiro
+
+    def measure(scores: pd.DataFrame) -> dict[str, object]:
+        values = scores["bootstrap"]
+        return {
+            "correlation": values.corr(scores["quantile"]),
+            "skewness": values.skew(),
+            "p_value": shapiro(values).pvalue,
+        }
+
+    scores = normal_scores(table)
+    lengths = scores.index.unique("n")
+    return pd.DataFrame([measure(scores.loc[[n]]) for n in lengths], index=lengths)
+
+
+def rolling_summary(windows: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """By n and pattern: the range and quartiles, over all windows, of each frame of `rolling_probabilities`."""
+    frames = {}
+    for frame in windows:
+        if len(frame) < 2:
+            raise NotEnoughData("A spread over rolling windows needs at least two of them.")
+        n, points = len(frame.columns[0]), np.quantile(frame.to_numpy(), [0, 0.25, 0.5, 0.75, 1], axis=0)
+        spread = dict(zip(["lowest", "lower_quartile", "median", "upper_quartile", "highest"], points, strict=True))
+        frames[n] = pd.DataFrame({"label": x_labels(n), "ups": up_counts(n)} | spread, index=frame.columns)
+    return pd.concat(frames, names=["n"])
+
+
+def separations(summary: pd.DataFrame) -> pd.Series:
+    """The three statements on Figure 12, each as the least gap between two ranges: it holds where that is positive."""
+
+    def gap(n: int, most: int, least: int) -> float:
+        rows = summary.loc[[n]]
+        few, many = (
+            rows[chosen][["lowest", "highest"]].to_numpy() for chosen in (rows["ups"] <= most, rows["ups"] >= least)
+        )
+        return float(np.maximum(many[:, 0] - few[:, 1:], few[:, :1] - many[:, 1]).min())
+
+    gaps = {
+        "n = 4: 0000 apart from all with two or more ups": gap(4, 0, 2),
+        "n = 6: 000000 apart from all others": gap(6, 0, 1),
+        "n = 6: five or six downs apart from four or more ups": gap(6, 1, 4),
+    }
+    return pd.Series(gaps, name="gap")
+
+
+def explained_by_ups(summary: pd.DataFrame) -> pd.Series:
+    """By n: the share of the variance among the patterns' medians that their number of ups accounts for."""
+    medians = summary["median"]
+    within = medians - summary.groupby(["n", "ups"])["median"].transform("mean")
+    return (1 - within.groupby("n").var() / medians.groupby("n").var()).rename("explained by ups")

@@ -1,0 +1,96 @@
+"""Beyond the paper: every chain of a folder against the four models, and what each refinement changes."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import note
+from bitree.data.quotes import parity_spots
+from bitree.errors import ArbitrageError, BitreeWarning, EstimationError, NotEnoughData
+from bitree.pricing.options import DAY
+from bitree.study.chains import MODELS, TREES, Chain, price_quotes
+from bitree.study.dataset import Dataset
+
+
+def contest(data: Dataset, rate: float | None = None) -> dict[str, tuple[Chain, pd.DataFrame]]:
+    """Every chain that has its price history, with `price_quotes` of it, by a name such as "SPY 2022-08-26"."""
+    entries = {}
+    for file in data.folder.dated("options"):
+        try:
+            chain = data.chain(rate, file)
+            name = f"{chain.day.name} {file.date:%Y-%m-%d}" + (f", {chain.caveat}" if chain.caveat else "")
+            with _notes_about(chain):
+                entries[name] = chain, price_quotes(chain)
+        except (NotEnoughData, EstimationError, ArbitrageError) as reason:
+            note(f"options/{file.path.name} is left out. {reason}")
+    if not entries:
+        raise NotEnoughData("This needs an option chain in options/, and its ticker's history in prices/.")
+    return entries
+
+
+def variations(chain: Chain, prices: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Each model's mean absolute error over the whole chain, as in the paper and under each refinement alone.
+
+    The dividend yield is the last year's where `prices` has both kinds of close, and else what put-call parity
+    implies. The two formulas have no American form. A calibrated σ is fitted to the very quotes that it is scored on.
+    """
+    with _notes_about(chain):
+        rows = {"as in the paper": {model: _error(chain, model) for model in MODELS}}
+        rows["American exercise"] = {model: _error(chain, model, exercise="american") for model in TREES}
+        rows["calibrated σ"] = {model: _least_error(chain, model, 0.0) for model in MODELS}
+        paid, origin = dividend_yield(chain, prices)
+        if origin:
+            rows["dividends"] = {model: _error(chain, model, dividend_yield=paid) for model in MODELS}
+            rows["dividends, calibrated σ"] = {model: _least_error(chain, model, paid) for model in MODELS}
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows)).rename_axis("variation")
+    return table.assign(dividend_yield=[f"{paid:.2%} ({origin})" if "dividends" in row else "" for row in rows])
+
+
+def dividend_yield(chain: Chain, prices: pd.DataFrame | None) -> tuple[float, str]:
+    """A yearly yield and where it comes from; "" if the data give none."""
+    day = chain.day
+    if prices is not None and {"close", "adj_close"} <= set(prices):
+        factor = (prices["adj_close"] / prices["close"]).dropna().loc[: day.date]
+        if len(factor) > 252 and -1e-4 < (paid := float(np.log(factor.iloc[-1] / factor.iloc[-253]))) < 0.2:
+            return paid, "last year's"
+    spots = parity_spots(chain.quotes.usable, day.rate, DAY).loc[20:300]
+    if len(spots) and abs(paid := float(np.log(day.spot / spots.iloc[-1]) / (spots.index[-1] * DAY))) < 0.2:
+        return paid, "from parity"
+    note("Neither the closes nor put-call parity give a dividend yield, so none is tried.")
+    return 0.0, ""
+
+
+@contextmanager
+def _notes_about(chain: Chain) -> Iterator[None]:
+    """Say which chain each note is about."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BitreeWarning)
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        note(f"{chain.day.name}, {chain.day.date:%Y-%m-%d}: {message}")
+
+
+def _error(chain: Chain, model: str, scale: float = 1.0, **terms: float | str) -> float:
+    quotes = chain.quotes.usable
+    return float(np.abs(chain.day.price(model, quotes, scale, **terms) - quotes["market"].to_numpy()).mean())
+
+
+def _least_error(chain: Chain, model: str, paid: float) -> float:
+    """The error at the best σ from a tenth of the historical one to ten times it."""
+    from scipy.optimize import minimize_scalar
+
+    def error(log_scale: float) -> float:
+        try:
+            return _error(chain, model, 10**log_scale, dividend_yield=paid)
+        except ArbitrageError:  # σ is too small; lead the search upwards
+            return chain.day.spot * (2 - log_scale)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BitreeWarning)  # of negative prices at trial values of σ
+        best = minimize_scalar(error, bounds=(-1, 1), method="bounded", options={"xatol": 1e-4}).x
+    if abs(best) > 0.99:
+        note(f"The best σ for {MODELS[model]} is at the edge of the search, {10**best:.2g} times the fitted.")
+    return error(float(best))

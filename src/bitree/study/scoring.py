@@ -1,0 +1,80 @@
+"""The scorecard: each checkable statement of §5.1 and §7 with its verdict, and the checks of §5.1."""
+
+from functools import cached_property, partial
+
+import pandas as pd
+
+from bitree.errors import NotEnoughData
+from bitree.pricing.claims import KINDS
+from bitree.study import paper
+from bitree.study.chains import MODELS, errors, price_quotes
+from bitree.study.dataset import Dataset
+from bitree.study.pattern_claims import PatternClaims, require_dia
+from bitree.study.stock_claims import StockClaims
+from bitree.study.verdicts import Claim, Finding, number_claim, of_each
+
+_RIVALS = ("ma1", "black_scholes")
+
+
+def scorecard(data: Dataset, rate: float | None = None) -> pd.DataFrame:
+    """The columns claim, paper, ours, verdict and note, computed from `data` by `verdicts.RULES`."""
+    claims = [*PricingClaims(data, rate).claims(), *PatternClaims(data).claims(), *StockClaims(data).claims()]
+    return pd.DataFrame([claim.row() for claim in claims], columns=["claim", "paper", "ours", "verdict", "note"])
+
+
+class PricingClaims:
+    """The checks of §5.1. All are about one chain: DIA's on the paper's date."""
+
+    def __init__(self, data: Dataset, rate: float | None) -> None:
+        self.data, self.rate = data, rate
+
+    def claims(self) -> list[Claim]:
+        """In the order of the text."""
+        return [
+            *(
+                number_claim(
+                    f"Mean absolute error of {MODELS[model]} on {kind}s",
+                    f"{model}_{kind}",
+                    partial(self.error, model, kind),
+                )
+                for model in _RIVALS
+                for kind in KINDS
+            ),
+            Claim("MA(1) beats Black-Scholes", "on calls and on puts", self.beats),
+            Claim("The largest errors are in puts at low moneyness", "for both models", self.largest),
+        ]
+
+    @cached_property
+    def priced(self) -> pd.DataFrame:
+        needed = f"Needs DIA's real option chain of {paper.QUOTE_DATE:%Y-%m-%d}, as options/DIA_{paper.QUOTE_DATE:%Y-%m-%d}.csv."
+        try:
+            require_dia(self.data)
+        except NotEnoughData as reason:
+            raise NotEnoughData(f"{needed} {reason}") from None
+        file = next((file for file in self.data.chain_files if file.date == paper.QUOTE_DATE), None)
+        if file is None or self.data.folder.caveat(file.path):
+            raise NotEnoughData(needed)
+        if self.rate is None and not self.data.folder.has("IRX"):
+            raise NotEnoughData("Needs that day's bill rate: add prices/IRX.csv, or set --rate.")
+        priced = price_quotes(self.data.chain(self.rate, file))
+        if set(priced["kind"]) != set(KINDS):
+            raise NotEnoughData(f"{needed} This one has only {priced['kind'].iloc[0]}s.")
+        return priced
+
+    def error(self, model: str, kind: str) -> tuple[float, str]:
+        row = errors(self.priced).loc[kind]
+        return float(row[model]), f"{row['quotes']:,.0f} quotes; European, no dividends."
+
+    def beats(self) -> Finding:
+        tree, formula = (errors(self.priced)[model] for model in _RIVALS)
+        ours = "; ".join(f"{kind}s {tree[kind]:.2f} against {formula[kind]:.2f}" for kind in KINDS)
+        return Finding(ours, of_each(list(tree < formula)))
+
+    def largest(self) -> Finding:
+        priced = self.priced
+        worst = [priced.iloc[int((priced[model] - priced["market"]).abs().argmax())] for model in _RIVALS]
+        ours = "; ".join(
+            f"{MODELS[m]}: a {row['kind']} at {row['moneyness']:.2f}" for m, row in zip(_RIVALS, worst, strict=True)
+        )
+        verdict = of_each([row["kind"] == "put" and row["moneyness"] < 1 for row in worst])
+        return Finding(ours, verdict, "The paper does not define moneyness. We take K/S, and low to mean below 1.")

@@ -1,0 +1,157 @@
+"""Tables 2 and 3: short patterns in the 30 stocks, and how well they agree with the printed ones."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import Floats, Integers, note
+from bitree.data.calendar import sessions
+from bitree.data.history import check_history
+from bitree.errors import NotEnoughData
+from bitree.models.labels import level_index
+from bitree.statistics.moves import signs, sliding_codes
+from bitree.statistics.patterns import pattern_tests, x_labels
+from bitree.study import paper
+from bitree.study.dataset import Dataset, spans
+
+LENGTHS = (1, 2, 3)
+UNAVAILABLE = "unavailable"
+
+
+def stock_table(
+    data: Dataset,
+    window: paper.Window = paper.INFERRED_WINDOW,
+    close: str = "adj_close",
+    align: str = "end",
+    rule: Callable[[pd.Series], pd.Series] = signs,
+) -> pd.DataFrame:
+    """One row a cell: ticker, n, pattern, label, p and stars, with the asset's `name`, `returns` and `status`.
+
+    The status is "ok", "partial" (the history misses part of the window), "unavailable", or a stand-in's caveat.
+    `rule` turns closes into ups and downs.
+    """
+    window, rows = paper.Window(*map(pd.Timestamp, window)), []
+    for ticker in data.assets:
+        name, status, moves = data.folder.label(ticker), UNAVAILABLE, pd.Series([])
+        if data.folder.has(ticker) and len(closes := data.closes(close, ticker).loc[window.start : window.end]) > 3:
+            check_history(closes, name)
+            moves, listed = rule(closes), max(window.start, paper.LISTED.get(ticker, window.start))
+            status = data.folder.price_caveat(ticker) or (
+                "ok" if spans(closes, window._replace(start=listed)) else "partial"
+            )
+        for n in LENGTHS:
+            tests = (
+                pattern_tests(moves, n, align)[["frequency", "stars"]].to_numpy()
+                if len(moves)
+                else np.full((1 << n, 2), np.nan)
+            )
+            for pattern, label, (p, stars) in zip(level_index(n), x_labels(n), tests, strict=True):
+                rows.append((ticker, n, pattern, label, p, stars, name, len(moves), status))
+    table = pd.DataFrame(rows, columns=["ticker", "n", "pattern", "label", "p", "stars", "name", "returns", "status"])
+    if table["p"].isna().all():
+        raise NotEnoughData(f"Tables 2 and 3 need prices from {window}, and the folder has none for their rows.")
+    if partial := list(table.loc[table["status"] == "partial", "ticker"].unique()):
+        note(f"These histories cover only part of {window}: {', '.join(partial)}.")
+    return table.astype({"stars": "Int64"})
+
+
+def starred(table: pd.DataFrame) -> pd.DataFrame:
+    """A `stock_table` for reading: a row an asset, a column a pattern, and each probability with its stars."""
+    marks = ["*" * stars for stars in table["stars"].fillna(0)]
+    text = [UNAVAILABLE if np.isnan(p) else f"{p:.3f}{mark}" for p, mark in zip(table["p"], marks, strict=True)]
+    names = table["name"].where(table["status"] != "partial", table["name"] + " (partial)")
+    wide = table.assign(name=names, text=text).pivot(index="name", columns="pattern", values="text")
+    return wide.reindex(index=names.unique(), columns=table["pattern"].unique()).rename_axis(index=None)
+
+
+def agreement(table: pd.DataFrame) -> pd.Series:
+    """How the complete rows of a `stock_table` compare with the printed ones. Equal means to three decimals."""
+    both = table[table["status"] == "ok"].merge(
+        paper.printed_tables(), on=["ticker", "pattern"], suffixes=("", "_printed")
+    )
+    if both.empty:
+        raise NotEnoughData(
+            "A comparison with the printed tables needs the whole history of at least one of their rows."
+        )
+    difference = (both["p"] - both["p_printed"]).abs()
+    return pd.Series(
+        {
+            "cells": len(both),
+            "equal": int((both["p"].round(3) == both["p_printed"]).sum()),
+            "stars_equal": int((both["stars"] == both["stars_printed"]).sum()),
+            "mean_difference": float(difference.mean()),
+            "largest": float(difference.max()),
+        },
+        dtype=object,
+    )
+
+
+def sensitivity(data: Dataset, window: paper.Window = paper.INFERRED_WINDOW) -> pd.DataFrame:
+    """`agreement` under our conventions, and with each one changed alone."""
+    tables = {
+        "our conventions": stock_table(data, window),
+        "a flat day counts as up": stock_table(data, window, rule=lambda closes: 1 - signs(-closes)),
+        "any rise counts as up": stock_table(data, window, rule=lambda closes: signs(closes, threshold=0)),
+        "blocks from the start": stock_table(data, window, align="start"),
+    }
+    if all("close" in data.folder.prices(ticker) for ticker in data.available):
+        tables["unadjusted closes"] = stock_table(data, window, close="close")
+    else:
+        note("Not every asset has unadjusted closes, so that convention is not tried.")
+    return pd.DataFrame([agreement(table) for table in tables.values()], index=list(tables)).infer_objects()
+
+
+def star_counts(table: pd.DataFrame) -> pd.Series:
+    """The counts of assets that the text of §7 quotes, from a `stock_table`. Significant means one star or more."""
+    cells = table.dropna(subset="p")
+    p = cells.pivot(index="ticker", columns="pattern", values="p")
+    marked = cells.pivot(index="ticker", columns="pattern", values="stars").astype(float) > 0
+    counts = {"up_likelier": p["1"] > p["0"], "up_significant": (p["1"] > p["0"]) & marked["1"]}
+    for n in (2, 3):
+        level, down, up = p[level_index(n)], "0" * n, "1" * n
+        top = level.eq(level.max(axis=1), axis=0) & marked[level.columns]
+        counts[f"down_{n}"] = marked[down]
+        counts[f"down_rarest_{n}"] = marked[down] & (level[down] == level.min(axis=1))
+        counts[f"up_{n}"], counts[f"up_top_{n}"] = marked[up], top[up]
+        counts[f"mostly_up_{n}"] = top[[pattern for pattern in top.columns if pattern.count("0") <= 1]].any(axis=1)
+    return pd.DataFrame(counts).sum().rename("assets")
+
+
+def window_search(data: Dataset, starts: paper.Window, ends: paper.Window, stride: int = 1) -> pd.DataFrame:
+    """The mean distance from the printed cells, for each first day (rows, every `stride`th) and last day (columns).
+
+    Only assets with prices for the whole stated window take part.
+    """
+    days = sessions()
+    first = days[(days >= starts[0]) & (days <= starts[1])][::stride]
+    last = days[(days >= ends[0]) & (days <= ends[1])]
+    distances = []
+    for ticker, cells in paper.printed_tables().groupby("ticker"):
+        with suppress(NotEnoughData):
+            closes = data.closes(ticker=str(ticker))
+            if spans(closes, paper.STATED_WINDOW) and not data.folder.price_caveat(str(ticker)):
+                bits = signs(closes).to_numpy()
+                begin, end = np.asarray(closes.index.searchsorted(first)), closes.index.searchsorted(last, "right") - 1
+                ours = np.concatenate([_frequencies(bits, n, begin, np.asarray(end)) for n in LENGTHS], axis=2)
+                distances.append(np.abs(ours - cells["p"].to_numpy()).mean(axis=2))
+    if not distances:
+        raise NotEnoughData(f"The search needs at least one of the paper's assets for all of {paper.STATED_WINDOW}.")
+    return pd.DataFrame(np.mean(distances, axis=0), index=first.rename("start"), columns=last.rename("end"))
+
+
+def best_window(search: pd.DataFrame) -> paper.Window:
+    """Where a `window_search` is least."""
+    row, column = np.unravel_index(search.to_numpy().argmin(), search.shape)
+    return paper.Window(search.index[int(row)], pd.Timestamp(search.columns[int(column)]))
+
+
+def _frequencies(bits: Integers, n: int, begin: Integers, end: Integers) -> Floats:
+    """The pattern frequencies of bits[b:e], in blocks aligned to the end, for every b and e at once."""
+    seen = np.zeros((len(bits) + 1, 1 << n))
+    seen[np.arange(n, len(bits) + 1), sliding_codes(bits, n)] = 1
+    for phase in range(n):  # row t then counts the blocks that end at t, t − n, t − 2n, …
+        seen[phase::n] = seen[phase::n].cumsum(axis=0)
+    blocks = (end - begin[:, None]) // n
+    return np.asarray((seen[end] - seen[end - n * blocks]) / blocks[..., None])
