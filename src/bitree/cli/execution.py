@@ -4,8 +4,12 @@ import json
 import logging
 import os
 import re
+import shutil
+import tempfile
+from ast import literal_eval
+from weakref import WeakSet, finalize
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import nbformat
 import papermill
@@ -17,7 +21,7 @@ from bitree.errors import BitreeError
 
 CELL_TIMEOUT = 1800  # seconds
 
-logging.getLogger("papermill").setLevel(logging.ERROR)
+logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are raised, and reported once
 
 
 class NotebookFailed(BitreeError):
@@ -27,13 +31,26 @@ class NotebookFailed(BitreeError):
 class OwnKernel(AsyncKernelManager):
     """Starts this interpreter, whatever other "python3" kernel the user has registered."""
 
+    started: ClassVar[WeakSet["OwnKernel"]] = WeakSet()
+
     def __init__(self, **settings: Any) -> None:
-        if os.name == "posix":  # sockets in private files: nothing else can take a port, or listen on one
-            settings["transport"] = "ipc"
+        self._sockets = tempfile.mkdtemp(prefix="bitree-")
+        finalize(self, shutil.rmtree, self._sockets, ignore_errors=True)
+        if os.name == "posix" and len(self._sockets) < 90:  # private socket files, where their names fit, and no port
+            settings |= {"transport": "ipc", "ip": f"{self._sockets}/kernel"}
         super().__init__(**settings, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        self.started.add(self)
+
+    @classmethod
+    def stop_all(cls) -> None:
+        """End the kernels that are still running."""
+        for kernel in list(cls.started):
+            if process := getattr(kernel.provisioner, "process", None):
+                process.kill()
 
     async def start_kernel(self, **options: Any) -> None:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # the notebooks run side by side
+        options["extra_arguments"] = [*options.get("extra_arguments", []), "--IPKernelApp.log_level=CRITICAL"]
         await super().start_kernel(**options, env=threads | dict(os.environ))
 
 
@@ -73,8 +90,6 @@ _REFUSALS = ("BitreeError", "DataError", "ArbitrageError", "EstimationError")
 
 def declared_parameters(notebook: Path) -> dict[str, Any]:
     """The names in a notebook's parameters cell, with their defaults."""
-    from ast import literal_eval
-
     return {name: literal_eval(entry["default"]) for name, entry in papermill.inspect_notebook(str(notebook)).items()}
 
 

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from bitree.checks import note, number
 from bitree.cli import report
-from bitree.cli.execution import execute
+from bitree.cli.execution import OwnKernel, execute
 from bitree.data.calendar import day_of
 from bitree.data.files import NOTEBOOKS, write_atomically
 from bitree.errors import BitreeError
@@ -100,7 +100,9 @@ def _run_all(notebooks: list[Path], staging: Path, options: dict[str, Any]) -> d
                 bar.set_postfix_str(name, refresh=False)
                 bar.update()
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
+        OwnKernel.stop_all()
+        pool.shutdown()
     return records
 
 

@@ -42,7 +42,9 @@ def price(
         if abs(value) > 0.5:
             note(f"{option} {value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}.")
     folder = _folder_of(chain)
-    quoted = prepare(calibrate(closes, day, rate, name), contracts, chain.name, folder.caveat(chain) if folder else "")
+    quoted = prepare(
+        name, calibrate(closes, day, rate, name), contracts, chain.name, folder.caveat(chain) if folder else ""
+    )
     priced = study.price_quotes(quoted, dividend_yield, exercise)
 
     click.echo(f"{quoted}\nDividend yield {dividend_yield:.2%}; {exercise.capitalize()} exercise", err=csv)

@@ -16,7 +16,7 @@ from bitree.errors import BitreeError, BitreeWarning
 def explore(draw: Callable[..., Figure], **controls: Any) -> Any:
     """A control for each keyword, over the figure that `draw` returns for their values.
 
-    A tuple (low, high, step) gives a slider, a list a menu, and a string a text box. Each starts at `draw`'s default.
+    A tuple (low, high, step) gives a slider, a list a menu, and `str` a text box. Each starts at `draw`'s default.
     Where bitree refuses the values, as at an arbitrage, its explanation takes the figure's place.
     """
     defaults = inspect.signature(draw).parameters
@@ -52,8 +52,8 @@ def explore(draw: Callable[..., Figure], **controls: Any) -> Any:
 
 def _control(name: str, choices: Any, default: Any) -> Any:
     common = {"description": name} | ({} if default is inspect.Parameter.empty else {"value": default})
-    if isinstance(choices, str):
-        return ipywidgets.Text(continuous_update=False, **common | {"value": choices})
+    if choices is str:
+        return ipywidgets.Text(continuous_update=False, **common)
     if not isinstance(choices, tuple):
         return ipywidgets.Dropdown(options=list(choices), **common)
     slider = ipywidgets.IntSlider if all(isinstance(x, int) for x in choices) else ipywidgets.FloatSlider

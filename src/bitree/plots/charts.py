@@ -10,19 +10,22 @@ from bitree.plots.style import Sheet, plain, sheet, styled
 
 @styled
 def curves(
-    panels: Mapping[str, pd.DataFrame], xlabel: str, ylabel: str | Sequence[str], source: str, log: str = ""
+    panels: Mapping[str, pd.DataFrame],
+    xlabel: str | Sequence[str],
+    ylabel: str | Sequence[str],
+    source: str,
+    log: str = "",
 ) -> Sheet:
     """A panel for each title and frame, with a line for each column. `log` names the logarithmic axes: "x" or "xy"."""
     choice("log", log, ("", "x", "xy"))
     figure = sheet(min(3.2 + 3.3 * len(panels), 11), 3.9, source)
-    ylabels = [ylabel] * len(panels) if isinstance(ylabel, str) else ylabel
-    for ax, (title, frame), label in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), ylabels, strict=True
-    ):
+    xlabels, ylabels = ([label] * len(panels) if isinstance(label, str) else label for label in (xlabel, ylabel))
+    axes = figure.subplots(1, len(panels), squeeze=False)[0]
+    for ax, (title, frame), across, upward in zip(axes, panels.items(), xlabels, ylabels, strict=True):
         for name, values in frame.items():
             ax.plot(frame.index, values, marker="o" if len(frame) <= 15 else "", label=plain(name))
-        ax.set(title=plain(title), xlabel=xlabel, ylabel=label)
-        ax.set(xscale="log" if "x" in log else ax.get_xscale(), yscale="log" if "y" in log else "linear")
+        ax.set(title=plain(title), xlabel=across, ylabel=upward)
+        ax.set(**{f"{axis}scale": "log" for axis in log})
         if frame.shape[1] > 1:
             ax.legend()
     return figure

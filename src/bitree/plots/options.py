@@ -14,6 +14,8 @@ from bitree.plots.style import COLOURS, GREY, INK, Sheet, sheet, styled
 MONEYNESS = "moneyness K/S"
 SLICES = (21, 126, 378)  # the slices are at the expiries nearest these numbers of steps
 NEAR = (0.8, 1.2)
+_DOT: dict[str, Any] = {"marker": "o", "ls": "", "ms": 2.6}
+_CROSS: dict[str, Any] = {"marker": "+", "ls": "", "ms": 4, "mew": 0.6}
 
 
 @styled
@@ -37,10 +39,10 @@ def price_surfaces(surface: pd.DataFrame, priced: pd.DataFrame | None, source: s
             errors.axhline(0, color=GREY, lw=0.6)
             for colour, _, rows in _slices(quotes):
                 prices.plot(rows["moneyness"], rows["market"], "o", color=colour, ms=2.2)
-                errors.plot(rows["moneyness"], rows["ma1"] - rows["market"], color=colour)
-                errors.plot(rows["moneyness"], rows["black_scholes"] - rows["market"], color=colour, ls="--", lw=1)
-            _legend(errors, {"MA(1)": {}, "Black-Scholes": {"ls": "--", "lw": 1}})
-        _legend(prices, {} if priced is None else {basis: {"marker": "o", "ls": "", "ms": 2.5}})
+                errors.plot(rows["moneyness"], rows["ma1"] - rows["market"], "o", color=colour, ms=2.6)
+                errors.plot(rows["moneyness"], rows["black_scholes"] - rows["market"], color=colour, **_CROSS)
+            _legend(errors, {"MA(1)": _DOT, "Black-Scholes": _CROSS})
+        _legend(prices, {} if priced is None else {basis: _DOT})
     return figure
 
 
@@ -98,6 +100,6 @@ def _legend(ax: Axes, extra: dict[str, dict[str, Any]]) -> None:
     """The labelled lines of `ax` and some grey keys, above the data."""
     keys = [Line2D([], [], color=GREY, label=label, **style) for label, style in extra.items()]
     low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.2 * (high - low))
+    ax.set_ylim(low, high + 0.3 * (high - low))
     if handles := [*ax.get_legend_handles_labels()[0], *keys]:
         ax.legend(handles=handles, loc="upper center")

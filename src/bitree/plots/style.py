@@ -62,7 +62,7 @@ class Sheet(Figure):
 def sheet(width: float, height: float, source: str) -> Sheet:
     """An empty figure of this size in inches, with `source` as plain text at its foot."""
     figure, margin = Sheet(figsize=(width, height)), _FOOTER / height
-    figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
+    figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin), h_pad=0.08, w_pad=0.08)
     figure.text(0.06 / width, 0.06 / height, source, fontsize=8.5, color=GREY, parse_math=False)
     return figure
 

@@ -5,7 +5,7 @@ Along a row of fixed `recent`, both the stock price and q are straight lines in 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Any, ParamSpec, TypeVar, cast
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np

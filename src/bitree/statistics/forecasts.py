@@ -40,7 +40,7 @@ class Mimic(NamedTuple):
     moves: pd.Series
 
 
-def arma_garch(prices: ArrayLike, days: int = 500_000, seed: int = 0) -> Mimic:
+def arma_garch(prices: ArrayLike, days: int = 200_000, seed: int = 0) -> Mimic:
     """Fit ARMA(1,1)-GARCH(1,1) with skewed-t shocks to percentage returns, and simulate `days` of it.
 
     arch has no moving-average mean, so statsmodels fits the mean first and arch fits its residuals.

@@ -1,8 +1,8 @@
 """The paper's experiments on a data folder. Each returns labelled frames; `bitree.plots` draws them."""
 
+from bitree.statistics.forecasts import arma_garch
 from bitree.study.beyond import (
     fig12_in_shuffles,
-    garch_comparison,
     later_history,
     losing_runs,
     memory_tests,
@@ -13,7 +13,7 @@ from bitree.study.dataset import Dataset
 from bitree.study.latex import latex_table, latex_with_stars
 from bitree.study.limits import binomial_call, bond_convergence, constant_convergence, rates_of, varying_convergence
 from bitree.study.microstructure import by_sampling, simulate_roll
-from bitree.study.paper import INFERRED_WINDOW, STATED_WINDOW
+from bitree.study.paper import INFERRED_WINDOW, STATED_WINDOW, printed_tables
 from bitree.study.patterns import (
     bands,
     estimates,
@@ -31,11 +31,11 @@ from bitree.study.stocks import agreement, best_window, sensitivity, star_counts
 from bitree.study.verdicts import RULES
 
 __all__ = [
-    "Dataset", "INFERRED_WINDOW", "RULES", "STATED_WINDOW", "agreement", "bands", "best_window", "binomial_call",
-    "bond_convergence", "by_sampling", "constant_convergence", "contest", "errors", "estimates", "explained_by_ups",
-    "extreme_paths", "fig12_in_shuffles", "garch_comparison", "implied_quotes", "implied_surface", "later_history",
+    "INFERRED_WINDOW", "RULES", "STATED_WINDOW", "Dataset", "agreement", "arma_garch", "bands", "best_window",
+    "binomial_call", "bond_convergence", "by_sampling", "constant_convergence", "contest", "errors", "estimates",
+    "explained_by_ups", "extreme_paths", "fig12_in_shuffles", "implied_quotes", "implied_surface", "later_history",
     "latex_table", "latex_with_stars", "losing_runs", "memory_tests", "normal_scores", "normality", "out_of_sample",
-    "price_quotes", "price_surface", "rates_of", "rolling_summary", "scorecard", "sensitivity", "separations",
-    "simulate_roll", "star_counts", "starred", "stock_table", "table1", "variations", "varying_convergence",
-    "window_search",
+    "price_quotes", "price_surface", "printed_tables", "rates_of", "rolling_summary", "scorecard", "sensitivity",
+    "separations", "simulate_roll", "star_counts", "starred", "stock_table", "table1", "variations",
+    "varying_convergence", "window_search",
 ]  # fmt: skip

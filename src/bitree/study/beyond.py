@@ -7,9 +7,9 @@ import pandas as pd
 
 from bitree.checks import note
 from bitree.errors import NotEnoughData
-from bitree.statistics.bootstrap import bootstrap_probabilities, rolling_probabilities
-from bitree.statistics.chance import memory_test, pattern_intervals, shuffled_counts
-from bitree.statistics.forecasts import arma_garch, forecast_score
+from bitree.statistics.bootstrap import rolling_probabilities
+from bitree.statistics.chance import memory_test, shuffled_counts
+from bitree.statistics.forecasts import forecast_score
 from bitree.statistics.moves import signs
 from bitree.study.dataset import Dataset, History
 from bitree.study.paper import ROLLING_DAYS, Window
@@ -80,13 +80,3 @@ def later_history(data: Dataset, history: History) -> History:
 def out_of_sample(past: pd.Series, future: pd.Series, lengths: Sequence[int] = (2, 3, 4, 6)) -> pd.DataFrame:
     """`forecast_score` for each pattern length: log losses, and the patterns' gain with its 95% interval."""
     return pd.DataFrame([forecast_score(past, future, n) for n in lengths], index=pd.Index(lengths, name="n"))
-
-
-def garch_comparison(
-    history: History, n: int = 4, days: int = 200_000, seed: int = 0
-) -> tuple[pd.Series, pd.DataFrame]:
-    """A fitted ARMA-GARCH's parameters, and each pattern's observed interval, bootstrap and simulated probability."""
-    mimic = arma_garch(history.closes, days, seed)
-    table = pattern_intervals(history.moves, n).drop(columns="trials")
-    simulated = pattern_intervals(mimic.moves, n)["frequency"]
-    return mimic.parameters, table.assign(bootstrap=bootstrap_probabilities(history.moves, n), arma_garch=simulated)

@@ -61,6 +61,7 @@ class Calibration:
 class Chain:
     """A day's usable quotes and its models. `caveat` is "" for real quotes, or a word such as "synthetic"."""
 
+    ticker: str
     day: Calibration
     quotes: Quotes
     caveat: str
@@ -97,12 +98,12 @@ def calibrate(closes: pd.Series, date: pd.Timestamp | str, rate: float, name: st
     return Calibration(name, date, spot, number("rate", rate), fit_ma1(window), noise, volatility)
 
 
-def prepare(day: Calibration, contracts: pd.DataFrame, file: str, caveat: str = "") -> Chain:
+def prepare(ticker: str, day: Calibration, contracts: pd.DataFrame, file: str, caveat: str = "") -> Chain:
     """Keep the usable quotes of `contracts`, and check them against the spot."""
     quotes = market_quotes(contracts, day.date, file)
     check_against_spot(quotes.usable, day.spot, day.rate, DAY, file)
     return Chain(
-        day, quotes._replace(usable=quotes.usable.assign(moneyness=quotes.usable["strike"] / day.spot)), caveat
+        ticker, day, quotes._replace(usable=quotes.usable.assign(moneyness=quotes.usable["strike"] / day.spot)), caveat
     )
 
 

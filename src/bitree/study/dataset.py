@@ -133,7 +133,7 @@ class Dataset:
         contracts = self.folder.chain(file)
         day = contracts.attrs["date"]
         calibration = calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, name)
-        return prepare(calibration, contracts, file.path.name, self.folder.caveat(file.path))
+        return prepare(file.ticker, calibration, contracts, file.path.name, self.folder.caveat(file.path))
 
     def trades(self) -> dict[str, pd.Series]:
         """Each day of trades in the folder, by a name such as "CAT, 2010-01-04"."""

@@ -31,17 +31,17 @@ def contest(data: Dataset, rate: float | None = None) -> dict[str, tuple[Chain, 
     return entries
 
 
-def variations(chain: Chain, prices: pd.DataFrame | None = None) -> pd.DataFrame:
+def variations(chain: Chain, data: Dataset) -> pd.DataFrame:
     """Each model's mean absolute error over the whole chain, as in the paper and under each refinement alone.
 
-    The dividend yield is the last year's where `prices` has both kinds of close, and else what put-call parity
+    The dividend yield is the last year's where `data` has both kinds of close, and else what put-call parity
     implies. The two formulas have no American form. A calibrated σ is fitted to the very quotes that it is scored on.
     """
     with _notes_about(chain):
         rows = {"as in the paper": {model: _error(chain, model) for model in MODELS}}
         rows["American exercise"] = {model: _error(chain, model, exercise="american") for model in TREES}
         rows["calibrated σ"] = {model: _least_error(chain, model, 0.0) for model in MODELS}
-        paid, origin = dividend_yield(chain, prices)
+        paid, origin = _dividend_yield(chain, data.folder.prices(chain.ticker))
         if origin:
             rows["dividends"] = {model: _error(chain, model, dividend_yield=paid) for model in MODELS}
             rows["dividends, calibrated σ"] = {model: _least_error(chain, model, paid) for model in MODELS}
@@ -49,10 +49,10 @@ def variations(chain: Chain, prices: pd.DataFrame | None = None) -> pd.DataFrame
     return table.assign(dividend_yield=[f"{paid:.2%} ({origin})" if "dividends" in row else "" for row in rows])
 
 
-def dividend_yield(chain: Chain, prices: pd.DataFrame | None) -> tuple[float, str]:
+def _dividend_yield(chain: Chain, prices: pd.DataFrame) -> tuple[float, str]:
     """A yearly yield and where it comes from; "" if the data give none."""
     day = chain.day
-    if prices is not None and {"close", "adj_close"} <= set(prices):
+    if {"close", "adj_close"} <= set(prices):
         factor = (prices["adj_close"] / prices["close"]).dropna().loc[: day.date]
         if len(factor) > 252 and -1e-4 < (paid := float(np.log(factor.iloc[-1] / factor.iloc[-253]))) < 0.2:
             return paid, "last year's"
