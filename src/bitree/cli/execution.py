@@ -7,9 +7,9 @@ import re
 import shutil
 import tempfile
 from ast import literal_eval
-from weakref import WeakSet, finalize
 from pathlib import Path
 from typing import Any, ClassVar
+from weakref import WeakSet, finalize
 
 import nbformat
 import papermill
@@ -20,6 +20,7 @@ from papermill.exceptions import PapermillExecutionError
 from bitree.errors import BitreeError
 
 CELL_TIMEOUT = 1800  # seconds
+_REFUSALS = ("BitreeError", "DataError", "ArbitrageError", "EstimationError")
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are raised, and reported once
 
@@ -48,49 +49,46 @@ class OwnKernel(AsyncKernelManager):
             if process := getattr(kernel.provisioner, "process", None):
                 process.kill()
 
-    async def start_kernel(self, **options: Any) -> None:
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]  # as in the base class
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # the notebooks run side by side
         options["extra_arguments"] = [*options.get("extra_arguments", []), "--IPKernelApp.log_level=CRITICAL"]
         await super().start_kernel(**options, env=threads | dict(os.environ))
 
 
 def execute(notebook: Path, folder: Path, offered: dict[str, Any]) -> dict[str, Any]:
-    """Run `notebook` with those of the `offered` parameters that it declares, into `folder`. Returns its record.
-
-    A notebook that runs out of data ends there, and says so; any other error is a failure.
-    """
-    declared = declared_parameters(notebook)
+    """Run `notebook` with those of the `offered` parameters that it declares, into `folder`. Returns its record."""
+    declared = {
+        name: literal_eval(entry["default"]) for name, entry in papermill.inspect_notebook(str(notebook)).items()
+    }
     given = {name: value for name, value in (offered | {"out": str(folder)}).items() if name in declared}
-    executed, notes = folder / "notebooks" / notebook.name, []
-    executed.parent.mkdir(parents=True)
+    (folder / "notebooks").mkdir(parents=True)
+    stopped = run(notebook, folder / "notebooks" / notebook.name, given)
+
+    record: dict[str, Any] = {"data": "", "inputs": {}, "results": [], "notes": []}
+    if (path := folder / "record.json").exists():
+        record |= json.loads(path.read_text(encoding="utf-8"))
+    record["notes"] += [stopped] if stopped else []
+    record["parameters"] = {name: value for name, value in (declared | given).items() if name not in ("data", "out")}
+    return record
+
+
+def run(notebook: Path, executed: Path, parameters: dict[str, Any]) -> str:
+    """Save `notebook` with its outputs as `executed`. If it ran out of data, says where; other errors are failures."""
+    settings = {"progress_bar": False, "request_save_on_cell_execute": False, "execution_timeout": CELL_TIMEOUT}
+    stopped = ""
     try:
         papermill.execute_notebook(
-            str(notebook), str(executed), given, kernel_name="python3", progress_bar=False, request_save_on_cell_execute=False,
-            execution_timeout=CELL_TIMEOUT, kernel_manager_class=OwnKernel,
-        )  # fmt: skip
+            str(notebook), str(executed), parameters, kernel_name="python3", kernel_manager_class=OwnKernel, **settings
+        )
     except PapermillExecutionError as error:
         if error.ename != "NotEnoughData":
             cause = error.evalue if error.ename in _REFUSALS else f"{error.ename}: {error.evalue}"
             raise NotebookFailed(f"{notebook.stem} failed in cell [{error.exec_count}]. {cause}") from None
-        notes.append(f"Not run, from cell [{error.exec_count}] on: {error.evalue}")
+        stopped = f"Not run: {notebook.stem}, from cell [{error.exec_count}] on. {error.evalue}"
     except (RuntimeError, TimeoutError) as error:
         raise NotebookFailed(f"{notebook.stem} failed. Its kernel stopped: {error}") from None
-
-    path = folder / "record.json"
-    record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-    record = {"data": "", "inputs": {}, "results": [], "notes": []} | record
-    record["notes"] += notes
-    record["parameters"] = {name: value for name, value in (declared | given).items() if name not in ("data", "out")}
     _tidy(executed)
-    return record
-
-
-_REFUSALS = ("BitreeError", "DataError", "ArbitrageError", "EstimationError")
-
-
-def declared_parameters(notebook: Path) -> dict[str, Any]:
-    """The names in a notebook's parameters cell, with their defaults."""
-    return {name: literal_eval(entry["default"]) for name, entry in papermill.inspect_notebook(str(notebook)).items()}
+    return stopped
 
 
 def _tidy(path: Path) -> None:

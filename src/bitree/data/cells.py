@@ -82,7 +82,10 @@ _MONTHS = {
     )
     for name in names.split()
 }
-_CLOCK = r"(?:(?:,? at |[T ,_]+)(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:[ap]\.?m\.?)? ?(?P<zone>[+-][\d:]+|[a-z]{1,4})?)?"
+_CLOCK = (
+    r"(?:(?:,? at |[T ,_]+)(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?)"
+    r" ?(?:[ap]\.?m\.?)? ?(?P<zone>[+-][\d:]+|[a-z]{1,4})?)?"
+)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _YEAR, _DAY, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<name>[^\W\d_]{3,10})\.?"
 _SPELLINGS = [

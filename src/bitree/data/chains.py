@@ -65,9 +65,7 @@ def read_chain(
         note(f"{table.name}: {twins} contract(s) share their expiry, kind and strike with another. All are kept.")
     chain.attrs["date"] = None if quoted is None else trading_day(quoted)
     if quoted != chain.attrs["date"]:
-        note(
-            f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so the quotes are of {chain.attrs['date']:%Y-%m-%d}."
-        )
+        note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {chain.attrs['date']:%Y-%m-%d}.")
     return chain
 
 
@@ -163,12 +161,12 @@ def _strikes(table: Table, symbols: list[re.Match[str]], scale: float | None) ->
     if (column := table.first(CHAINS["strike"])) is None:
         if not symbols:
             raise table.error(f"no strike column and no OCC symbol in every row, among: {table.heading}.")
-        return in_symbols / 1000
+        return np.asarray(in_symbols / 1000)
     strikes = table.numbers(column, "the strike")
     if (bad := np.flatnonzero(~(strikes > 0))).size:
         raise table.error(f"a strike must be above 0, got {table.rows[bad[0]][column]!r}.", int(bad[0]))
     if scale is not None:
-        return np.asarray(strikes) / number("strike_scale", scale, "positive")
+        return strikes / number("strike_scale", scale, "positive")
     by_layout = all(table.find([name]) for name in OPTIONMETRICS) and strikes.min() >= 500 and not (strikes % 125).any()
     if np.array_equal(strikes, in_symbols) if symbols else by_layout:
         note(

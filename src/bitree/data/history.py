@@ -38,5 +38,5 @@ def check_history(closes: pd.Series, name: str) -> None:
         i, more = splits[0], f" There are {len(splits) - 1} more like it." if len(splits) > 1 else ""
         note(
             f"{name}: the price goes from {closes.iloc[i]:.4g} to {closes.iloc[i + 1]:.4g} on {days[i + 1]:%Y-%m-%d}, "
-            f"which looks like an unadjusted split. It is kept as it is.{more}"
+            f"which looks like an unadjusted split. It may be real, and is kept.{more}"
         )

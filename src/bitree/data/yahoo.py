@@ -4,10 +4,10 @@ import hashlib
 import json
 import logging
 import os
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from time import sleep, time
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -38,7 +38,7 @@ def default_folder() -> Path:
     return Path(os.environ.get("BITREE_YAHOO") or own / "yahoo")
 
 
-def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = False, session: Any = None) -> Folder:
+def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = False) -> Folder:
     """Fetch what `folder` lacks of `ticker`, its chain, the bill rate and `others`; with `refresh`, all of it again.
 
     A history is always fetched whole, since adjusted closes change with every dividend. A file that the user put
@@ -55,7 +55,7 @@ def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = F
         ledger.expire(items)
     wanted = [item for item in items if ledger.lacks(item, required=item == items[0])]
     if wanted:
-        with _yahoo(session) as connect:
+        with _yahoo() as connect:
             for item in tqdm(wanted, desc="Downloading from Yahoo", unit="file"):
                 kind, symbol = item.split("/")
                 try:
@@ -160,7 +160,7 @@ def _refuse_worse(path: Path, new: pd.DataFrame) -> None:
 
 
 @contextmanager
-def _yahoo(session: Any) -> Iterator[Callable[[str], Any]]:
+def _yahoo() -> Iterator[Callable[[str], Any]]:
     """yfinance, set to raise its errors instead of logging them. Both settings are global, so they are put back."""
     import yfinance
 
@@ -168,7 +168,7 @@ def _yahoo(session: Any) -> Iterator[Callable[[str], Any]]:
     before = yfinance.config.debug.hide_exceptions, logger.disabled
     yfinance.config.debug.hide_exceptions, logger.disabled = False, True
     try:
-        yield lambda symbol: yfinance.Ticker(symbol, session=session)
+        yield yfinance.Ticker
     finally:
         yfinance.config.debug.hide_exceptions, logger.disabled = before
 
@@ -186,7 +186,7 @@ def _patiently(fetch: Callable[[], T], symbol: str) -> T:
             if (wait := next(waits, None)) is None:
                 raise DataError(f"Rate-limited: Yahoo keeps refusing {symbol}. Try again later. {resume}.") from None
             note(f"Yahoo is limiting the rate; waiting {wait} s before asking for {symbol} again.")
-            time.sleep(wait)
+            sleep(wait)
         except YFTickerMissingError as error:
             raise _Missing("Yahoo has no prices for it (delisted?)") from error
         except (YFException, ValueError, LookupError, TypeError) as error:
@@ -227,7 +227,7 @@ def _chain(stock: Any, symbol: str) -> tuple[str, pd.DataFrame]:
     chain = pd.concat(sides).rename(columns={"contractSymbol": "symbol", "lastPrice": "last"})
     if not (chain["bid"] > 0).any():
         note(f"{symbol}'s chain has no live quotes, as is usual after hours. Use --refresh while the NYSE is open.")
-    moment = pd.Timestamp(seconds or time.time(), unit="s", tz="America/New_York")
+    moment = pd.Timestamp(seconds or time(), unit="s", tz="America/New_York")
     day = trading_day(pd.Timestamp(moment.date()))
     return f"options/{symbol}_{day:%Y-%m-%d}.csv", chain[["symbol", "expiry", "kind", "strike", "bid", "ask", "last"]]
 

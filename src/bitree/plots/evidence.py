@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import LogNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import StrMethodFormatter
 
 from bitree.plots.style import BLUE, GOLD, GREY, INK, PALE, RED, Sheet, plain, sheet, styled
 from bitree.study.chains import MODELS
@@ -17,14 +16,12 @@ def window_mismatch(
     searches: Mapping[str, pd.DataFrame], marks: Mapping[str, tuple[pd.Timestamp, pd.Timestamp]], source: str
 ) -> Sheet:
     """A panel for each `window_search`, with the windows of `marks` where they fall inside it."""
-    figure = sheet(11, 4.8, source)
-    values = np.concatenate([search.to_numpy().ravel() for search in searches.values()])
-    scale = LogNorm(values.min(), values.max())
+    figure = sheet(12, 4.6, source)
     for ax, (title, search) in zip(figure.subplots(1, len(searches), squeeze=False)[0], searches.items(), strict=True):
         ends = pd.DatetimeIndex(search.columns)
-        mesh = ax.pcolormesh(ends, search.index, search, norm=scale, cmap="viridis", rasterized=True)
+        mesh = ax.pcolormesh(ends, search.index, search, cmap="viridis", rasterized=True)
         for name, (start, end) in marks.items():
-            if search.index[0] <= start <= search.index[-1] and ends[0] <= end <= ends[-1]:
+            if search.index[0] <= start <= search.index[-1] and ends[0] <= end <= ends[-1] + pd.Timedelta(days=9):
                 ax.plot(end, start, "o", ms=11, mfc="none", mec=RED, mew=2, clip_on=False, zorder=5)
                 box = {"fc": "white", "ec": "none", "pad": 2}
                 ax.annotate(name, (end, start), (-12, 9), textcoords="offset points", ha="right", bbox=box)
@@ -34,11 +31,7 @@ def window_mismatch(
                 ConciseDateFormatter(locator, formats=["%Y", "%b %Y", "%d %b"] * 2, show_offset=False)
             )
         ax.set(title=title, xlabel="last day", ylabel="first day")
-    ticks = LogLocator(subs=(1, 2, 5))
-    bar = figure.colorbar(
-        mesh, ax=figure.axes, ticks=ticks, format="{x:g}", label="mean distance from the printed cells"
-    )
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        figure.colorbar(mesh, ax=ax, label="mean distance from the printed cells")
     return figure
 
 
@@ -83,7 +76,7 @@ def error_bars(errors: pd.DataFrame, source: str) -> Sheet:
         table = errors.reindex([(chain, kind) for chain in chains])
         for i, (model, name) in enumerate(MODELS.items()):
             ax.barh(np.arange(len(chains)) + 0.2 * (i - 1.5), table[model], 0.2, label=name)
-        ax.set(title=f"{kind.capitalize()}s", xlabel="mean absolute error, price units", axisbelow=True)
+        ax.set(title=f"{kind.capitalize()}s", xlabel="mean absolute error, dollars", axisbelow=True)
         ax.grid(axis="x", color=GREY, alpha=0.25)
     axes[0].set_yticks(range(len(chains)), map(plain, chains))
     axes[0].invert_yaxis()

@@ -26,16 +26,20 @@ def price_surfaces(surface: pd.DataFrame, priced: pd.DataFrame | None, source: s
     grid = figure.add_gridspec(2, columns, width_ratios=[1.45, 1, 1][:columns])
     for row, (letter, kind) in enumerate(zip("ab", ("call", "put"), strict=True)):
         model = surface[surface["kind"] == kind]
-        space = _surface(figure.add_subplot(grid[row, 0], projection="3d"), model, "ma1", "price", kind == "call")
+        space = _surface(figure.add_subplot(grid[row, 0], projection="3d"), model, "ma1", "dollars", kind == "call")
         space.set_title(f"({letter}) {kind.capitalize()}s under MA(1)")
         quotes = model if priced is None else priced[priced["kind"] == kind]
-        prices = figure.add_subplot(grid[row, 1], xlabel=MONEYNESS, ylabel="price", title="Slices near the money")
+        prices = figure.add_subplot(
+            grid[row, 1], xlabel=MONEYNESS, ylabel="price, dollars", title="Slices near the money"
+        )
         for colour, label, rows in _slices(quotes):
             prices.plot(rows["moneyness"], rows["ma1"], color=colour, label=label)
         if priced is not None:
             dots = quotes["moneyness"], quotes["steps"], quotes["market"]
             space.scatter(*dots, s=2.5, color=INK, lw=0, depthshade=False, rasterized=True, zorder=3)
-            errors = figure.add_subplot(grid[row, 2], xlabel=MONEYNESS, ylabel="model − quote", title="Their errors")
+            errors = figure.add_subplot(
+                grid[row, 2], xlabel=MONEYNESS, ylabel="model − quote, dollars", title="Their errors"
+            )
             errors.axhline(0, color=GREY, lw=0.6)
             for colour, _, rows in _slices(quotes):
                 prices.plot(rows["moneyness"], rows["market"], "o", color=colour, ms=2.2)
@@ -48,23 +52,27 @@ def price_surfaces(surface: pd.DataFrame, priced: pd.DataFrame | None, source: s
 
 @styled
 def implied_surfaces(surface: pd.DataFrame, implied: pd.DataFrame, source: str) -> Sheet:
-    """Figure 5c, d: an `implied_surface`, then slices of `implied_quotes` in price units and as a percentage."""
+    """Figure 5c, d: an `implied_surface`, then slices of `implied_quotes` in dollars and as a percentage."""
     figure = sheet(12, 8, source)
     grid = figure.add_gridspec(2, 3, width_ratios=[1.45, 1, 1])
-    units = "implied $\\sigma_z$, price units a day"
+    units = "implied $\\sigma_z$, dollars a day"
     for row, (letter, kind) in enumerate(zip("cd", ("call", "put"), strict=True)):
         space = _surface(
-            figure.add_subplot(grid[row, 0], projection="3d"), surface[surface["kind"] == kind], "sigma", units, True
+            figure.add_subplot(grid[row, 0], projection="3d"),
+            surface[surface["kind"] == kind],
+            "sigma",
+            "$\\sigma_z$, dollars",
+            True,
         )
         space.set_title(f"({letter}) {kind.capitalize()}s")
         amounts = figure.add_subplot(grid[row, 1], xlabel=MONEYNESS, ylabel=units, title="Slices near the money")
         shares = figure.add_subplot(grid[row, 2], xlabel=MONEYNESS, ylabel="% a year", title="Beside Black-Scholes")
         for colour, label, rows in _slices(implied[implied["kind"] == kind]):
-            amounts.plot(rows["moneyness"], rows["sigma"], "o-", color=colour, ms=2.2, lw=1, label=label)
-            shares.plot(rows["moneyness"], rows["sigma_percent"], color=colour)
-            shares.plot(rows["moneyness"], rows["black_scholes_percent"], color=colour, ls="--", lw=1)
+            amounts.plot(rows["moneyness"], rows["sigma"], color=colour, label=label, **_DOT)
+            shares.plot(rows["moneyness"], rows["sigma_percent"], color=colour, **_DOT)
+            shares.plot(rows["moneyness"], rows["black_scholes_percent"], color=colour, **_CROSS)
         _legend(amounts, {})
-        _legend(shares, {"$\\sigma_z\\sqrt{252}/S$": {}, "Black-Scholes implied $\\sigma$": {"ls": "--", "lw": 1}})
+        _legend(shares, {"$\\sigma_z\\sqrt{252}/S$": _DOT, "Black-Scholes implied $\\sigma$": _CROSS})
     return figure
 
 

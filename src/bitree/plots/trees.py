@@ -34,7 +34,10 @@ def tree(
     ax = figure.subplots()
     values = frame[show].astype(float)
     _skeleton(
-        ax, steps, lambda at: " | ".join(f"{x:.5g}" for x in values.loc[at].dropna()), margins=(0.5, 0.45 * len(show))
+        ax,
+        steps,
+        lambda at: " | ".join(f"{x:.2f}" if abs(x) >= 10 else f"{x:.3f}" for x in values.loc[at].dropna().to_numpy()),
+        margins=(0.5, 0.45 * len(show)),
     )
     _trace(ax, path, steps, GOLD)
     ax.set_title("At each node: " + " | ".join(show))

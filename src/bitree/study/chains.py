@@ -154,17 +154,25 @@ def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:
     )
 
 
-def implied_surface(implied: pd.DataFrame, low: float = 0.7, high: float = 1.3) -> pd.DataFrame:
-    """`implied_quotes` on a grid of moneyness, joined by straight lines within each expiry and NaN beyond its ends."""
-    grid, columns = np.linspace(low, high, 25), ["sigma", "sigma_percent", "black_scholes_percent"]
+def implied_surface(implied: pd.DataFrame, low: float = 0.8, high: float = 1.2, fewest_steps: int = 10) -> pd.DataFrame:
+    """`implied_quotes` on a grid of moneyness, for the expiries of `fewest_steps` or more, if there are any.
+
+    Within an expiry, running medians of five strikes tame stale quotes. Straight lines join those, and then bridge the
+    holes between expiries. Nothing is extrapolated: outside the quotes the surface is NaN.
+    """
+    grid, columns = np.linspace(low, high, 21), ["sigma", "sigma_percent", "black_scholes_percent"]
     solved = implied[implied["status"] == "ok"].sort_values("moneyness")
     if solved.empty:
         raise NotEnoughData("No quote of this chain has an implied σ.")
-    slices = [
-        pd.DataFrame(
-            {"kind": kind, "steps": steps, "moneyness": grid}
-            | {name: np.interp(grid, rows["moneyness"], rows[name], np.nan, np.nan) for name in columns}
-        )
-        for (kind, steps), rows in solved.groupby(["kind", "steps"])
-    ]
-    return pd.concat(slices, ignore_index=True)
+    slices = []
+    for (kind, steps), rows in solved[solved["steps"] >= min(fewest_steps, solved["steps"].max())].groupby(
+        ["kind", "steps"]
+    ):
+        smooth = rows[columns].rolling(5, center=True, min_periods=1).median()
+        values = {name: np.interp(grid, rows["moneyness"], smooth[name], np.nan, np.nan) for name in columns}
+        slices.append(pd.DataFrame({"kind": kind, "steps": steps, "moneyness": grid} | values))
+    surface = pd.concat(slices).set_index("steps")
+    surface[columns] = surface.groupby(["kind", "moneyness"])[columns].transform(
+        lambda values: values.interpolate("index", limit_area="inside")
+    )
+    return surface.reset_index()

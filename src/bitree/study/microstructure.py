@@ -15,7 +15,7 @@ FEWEST_CHANGES = 30
 
 
 def simulate_roll(trades: int, *, spot: float, spread: float, sigma: float, seed: int) -> pd.DataFrame:
-    """Roll's (1984) market: a `value` that walks in normal steps of size `sigma`, and a `price` half a spread off it."""
+    """Roll's (1984) market: a `value` that takes normal steps of size `sigma`, and a `price` half a spread off."""
     rng, trades = np.random.default_rng(seed), count("trades", trades, 2, 100_000_000)
     value = number("spot", spot) + rng.normal(0, number("sigma", sigma, "positive"), trades).cumsum()
     price = value + number("spread", spread, "non-negative") / 2 * rng.choice([-1, 1], trades)

@@ -46,7 +46,7 @@ class PricingClaims:
 
     @cached_property
     def priced(self) -> pd.DataFrame:
-        needed = f"Needs DIA's real option chain of {paper.QUOTE_DATE:%Y-%m-%d}, as options/DIA_{paper.QUOTE_DATE:%Y-%m-%d}.csv."
+        needed = f"Needs the paper's option chain, as options/DIA_{paper.QUOTE_DATE:%Y-%m-%d}.csv."
         try:
             require_dia(self.data)
         except NotEnoughData as reason:
@@ -62,7 +62,7 @@ class PricingClaims:
         return priced
 
     def error(self, model: str, kind: str) -> tuple[float, str]:
-        row = errors(self.priced).loc[kind]
+        row = errors(self.priced).to_dict("index")[kind]
         return float(row[model]), f"{row['quotes']:,.0f} quotes; European, no dividends."
 
     def beats(self) -> Finding:

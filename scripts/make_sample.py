@@ -10,12 +10,24 @@ from skfolio.datasets import load_sp500_dataset
 import bitree as bt
 from bitree.data.calendar import steps_until
 
-SAMPLE = Path(__file__).parent / "sample"
+SAMPLE = Path(__file__).parents[1] / "data" / "sample"
 STOCKS = ["AAPL", "CVX", "HD", "JNJ", "JPM", "KO", "MRK", "MSFT", "PG", "UNH", "WMT"]
 QUOTED, BILL_PERCENT, DIVIDEND_YIELD = pd.Timestamp("2022-08-26"), 2.755, 0.019
 EXPIRIES = pd.to_datetime(
-    "2022-09-02 2022-09-16 2022-10-21 2022-11-18 2022-12-16 2023-01-20 2023-03-17 2023-06-16 2023-09-15 2024-01-19 "
-    "2024-06-21 2024-08-16".split()
+    [
+        "2022-09-02",
+        "2022-09-16",
+        "2022-10-21",
+        "2022-11-18",
+        "2022-12-16",
+        "2023-01-20",
+        "2023-03-17",
+        "2023-06-16",
+        "2023-09-15",
+        "2024-01-19",
+        "2024-06-21",
+        "2024-08-16",
+    ]
 )
 
 

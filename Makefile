@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+READY := .venv/ready
+
+.PHONY: reproduce lab test browser install-test bench notebooks figures lock
+
+reproduce: $(READY)  ## as in: make reproduce ARGS="--data yahoo"
+	$(BIN)/bitree reproduce $(ARGS)
+
+lab: $(READY)
+	$(BIN)/bitree lab $(ARGS)
+
+test: $(READY)  ## BITREE_DATA=folder adds the tests on the full data
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy
+	$(BIN)/pytest --quiet
+	$(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
+
+browser: $(READY)  ## needs chromium on the PATH
+	$(BIN)/pytest --quiet -m browser
+
+install-test: $(READY)
+	$(BIN)/pytest --quiet -m install
+
+bench: $(READY)  ## BITREE_DATA=folder times the whole paper on the full data
+	-$(INSTALL) --constraint requirements.lock --requirement pyproject.toml --extra bench
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+notebooks: $(READY)
+	$(BIN)/python scripts/refresh_notebooks.py $(ARGS)
+
+figures: $(READY)
+	$(BIN)/python scripts/refresh_figures.py "$(or $(DATA),$(error name the full data: make figures DATA=folder))"
+
+lock: $(READY)
+	$(BIN)/uv pip compile --quiet --python-version 3.11 --extra test --no-header --no-annotate pyproject.toml -o requirements.lock
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bitree needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check "$$(grep '^uv==' requirements.lock)"
+	$(INSTALL) --requirement requirements.lock --editable .
+	touch $@

@@ -1,0 +1,34 @@
+# conda env create -f environment.yml && conda activate bitree
+name: bitree
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - arch-py>=7.2
+  - click>=8.2
+  - exchange-calendars>=4.10
+  - ipykernel>=6.29
+  - ipython>=8.20
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - jupyter_client>=8.6
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - nbconvert>=7.16
+  - nbformat>=5.10
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10.1
+  - platformdirs>=4.0
+  - pygments>=2.17
+  - scipy>=1.15
+  - statsmodels>=0.14.4
+  - tqdm>=4.66
+  - pip
+  - pip:
+      - yfinance>=1.9
+      - ziamath>=0.12
+      - --editable .

@@ -1,0 +1,58 @@
+import os
+import shutil
+import warnings
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+import bitree as bt
+from bitree import study
+from bitree.cli.main import main
+from bitree.data.files import SAMPLE
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def full_data():
+    if not os.environ.get("BITREE_DATA"):
+        pytest.skip("set BITREE_DATA to the folder of the full data (see data/README.md)")
+    return Path(os.environ["BITREE_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def full(full_data):
+    return study.Dataset(full_data)
+
+
+@pytest.fixture
+def quiet():
+    """For tests in which notes are expected and beside the point."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bt.BitreeWarning)
+        yield
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="file.csv"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def sample_copy(tmp_path):
+    return Path(shutil.copytree(SAMPLE, tmp_path / "my data"))
+
+
+@pytest.fixture(scope="session")
+def bitree():
+    """The command, in this process. Any exception but an exit is a traceback that a user would see."""
+    return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)

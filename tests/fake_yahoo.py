@@ -1,0 +1,99 @@
+"""Yahoo's endpoints as a requests adapter. Nothing leaves the process, and all prices are made up."""
+
+import json
+import zlib
+from urllib.parse import parse_qs, unquote, urlparse
+
+import pandas as pd
+import requests
+
+import bitree as bt
+
+import made_up
+
+TODAY = pd.Timestamp("2023-12-29")
+EXPIRIES = {"2024-01-19": 13, "2024-06-21": 119}
+
+
+def seconds(day, hour=0, zone="UTC"):
+    return int((pd.Timestamp(day) + pd.Timedelta(hours=hour)).tz_localize(zone).timestamp())
+
+
+class FakeYahoo(requests.adapters.BaseAdapter):
+    def __init__(self):
+        super().__init__()
+        self.asked, self.unexpected = [], []
+        self.unknown, self.empty, self.limited = {"WBA", "NOPE"}, set(), {}
+        self.offline, self.live, self.factor, self.start = False, True, 1.0, "1998-01-20"
+        self.session = requests.Session()
+        self.session.trust_env = False
+        self.session.mount("https://", self)
+        self.session.mount("http://", self)
+
+    def send(self, request, **_):
+        url = urlparse(request.url)
+        symbol, query = unquote(url.path.rpartition("/")[2]), parse_qs(url.query)
+        self.asked.append(symbol)
+        if self.offline:
+            raise requests.ConnectionError("the fake is offline")
+        status, body = self.answer(url, symbol, query)
+        response = requests.Response()
+        response.status_code, response.url, response.request = status, request.url, request
+        response._content = (body if isinstance(body, str) else json.dumps(body)).encode()
+        return response
+
+    def close(self):
+        pass
+
+    def answer(self, url, symbol, query):
+        if symbol == "getcrumb":
+            return 200, "crumb"
+        if url.hostname.startswith(("fc.", "guce.", "consent.")):
+            return 200, ""
+        if self.limited.get(symbol, 0) > 0:
+            self.limited[symbol] -= 1
+            return 429, "Too Many Requests"
+        if "/v8/finance/chart/" in url.path:
+            if symbol in self.unknown:
+                return 404, {"chart": {"result": None, "error": {"code": "Not Found", "description": "No data found"}}}
+            return 200, {"chart": {"error": None, "result": [self.chart(symbol, query)]}}
+        if "/v7/finance/options/" in url.path:
+            return 200, {"optionChain": {"error": None, "result": [self.options(symbol, query)]}}
+        if symbol in self.unknown or query.get("symbols", [""])[0] in self.unknown:  # yfinance's search for a time zone
+            return 404, {"finance": {"result": None, "error": {"code": "Not Found", "description": "Quote not found"}}}
+        self.unexpected.append(url.geturl())
+        return 404, ""
+
+    def closes(self, symbol):
+        closes = made_up.closes("1998-01-20", TODAY, seed=zlib.crc32(symbol.encode()))["Close"].loc[self.start :]
+        return closes * 0 + 4 if symbol == "^IRX" else closes
+
+    def chart(self, symbol, query):
+        closes = self.closes(symbol).iloc[-1 if query.get("range") == ["1d"] else 0 :]
+        meta = {
+            "exchangeTimezoneName": "America/New_York",
+            "instrumentType": "ETF",
+            "currency": "USD",
+            "validRanges": ["1d", "max"],
+        }
+        if symbol in self.empty:
+            return {"meta": meta, "indicators": {"quote": [{}], "adjclose": [{}]}}
+        opening = (closes.index + pd.Timedelta(hours=9.5)).tz_localize("America/New_York").as_unit("s").astype("int64")
+        quote = dict.fromkeys(("open", "high", "low", "close"), closes.tolist()) | {"volume": [1] * len(closes)}
+        indicators = {"quote": [quote], "adjclose": [{"adjclose": (self.factor * closes).tolist()}]}
+        return {"meta": meta, "timestamp": opening.tolist(), "indicators": indicators}
+
+    def options(self, symbol, query):
+        dates = {seconds(expiry): steps for expiry, steps in EXPIRIES.items()}
+        expiry, spot = int(query.get("date", [min(dates)])[0]), self.closes(symbol).iloc[-1]
+
+        def contract(kind, strike):
+            value = round(bt.black_scholes(0.2, spot, strike, dates[expiry], 0.04, kind=kind), 2)
+            name = f"{symbol}{pd.Timestamp(expiry, unit='s'):%y%m%d}{kind[0].upper()}{round(1000 * strike):08d}"
+            quotes = {"bid": value * self.live, "ask": (value + 0.05) * self.live, "lastPrice": value}
+            return {"contractSymbol": name, "strike": strike, "lastTradeDate": seconds(TODAY)} | quotes
+
+        strikes = [round(spot * (0.9 + 0.02 * i), 1) for i in range(11)]
+        sides = {f"{kind}s": [contract(kind, strike) for strike in strikes] for kind in ("call", "put")}
+        quote = {"regularMarketTime": seconds(TODAY, 16, "America/New_York")}
+        return {"expirationDates": list(dates), "quote": quote, "options": [sides]}

@@ -1,0 +1,99 @@
+import io
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import bitree as bt
+from bitree.cli.lab import copy_notebooks
+from bitree.data.files import NOTEBOOKS, SAMPLE
+
+import made_up
+
+PRICES, CHAIN = SAMPLE / "prices" / "DJIA100.csv", SAMPLE / "options" / "DJIA100_2022-08-26.csv"
+
+
+def table_of(result):
+    assert result.exit_code == 0, result.stderr
+    return pd.read_csv(io.StringIO(result.stdout), dtype={"pattern": str}, float_precision="round_trip")
+
+
+def test_price_prints_what_the_library_gives(bitree):
+    result = bitree("price", PRICES, CHAIN, "--csv", "--rate", 0.04, "--dividend-yield", 0.02, "--exercise", "american")
+    table, closes = table_of(result), bt.read_prices(PRICES)["close"].loc[:"2022-08-26"].tail(511)
+    terms = closes.iloc[-1], table["strike"], table["steps"], 0.04, 0.02, table["kind"]
+    assert table["ma1"].tolist() == bt.price(bt.fit_ma1(closes).model, *terms, "american").tolist()
+    assert table.loc[0, ["expiry", "steps"]].tolist() == ["2022-09-02", 5]
+    assert {"market", "black_scholes"} <= set(table)
+    assert "no bid" in result.stderr
+
+
+def test_the_summary_labels_the_sample_and_names_its_rate(bitree, tmp_path):
+    result = bitree("price", PRICES, CHAIN, "--plot", tmp_path / "new folder" / "fit.png")
+    for words in ("stand-in", "Synthetic", "rate 2.755%", "Mean absolute error"):
+        assert words in result.stdout
+    assert (tmp_path / "new folder" / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_missing_rate_and_a_short_stale_history_are_said(bitree, write):
+    prices = write(made_up.closes("2022-01-03", "2022-08-19").mul(3).to_csv(), "ZZ.csv")
+    notes = bitree("price", prices, CHAIN).stderr
+    for words in ("a rate of 0 is used", "too short", "ends before the quote date"):
+        assert words in notes
+
+
+def test_date_overrides_the_name_and_is_needed_without_one(bitree, write):
+    assert table_of(bitree("price", PRICES, CHAIN, "--csv", "--date", "2022-08-31"))["steps"].min() == 2
+    result = bitree("price", PRICES, write(CHAIN.read_text(), "chain.csv"))
+    assert result.exit_code == 1
+    assert "--date" in result.stderr
+
+
+def test_patterns_prints_what_the_library_gives(bitree, tmp_path):
+    options = "-n", 4, "--start", "2010-01-04", "--end", "2015-12-31", "--plot", tmp_path / "p.pdf"
+    table = table_of(bitree("patterns", PRICES, "--csv", *options)).set_index("pattern")
+    moves = bt.signs(bt.read_prices(PRICES)["close"].loc["2010":"2015"])
+    assert table["frequency"].to_dict() == bt.pattern_frequencies(moves, 4).to_dict()
+    assert table["bootstrap"].to_dict() == bt.bootstrap_probabilities(moves, 4).to_dict()
+    assert table.loc["0000", "label"] == -7.5
+    assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["patterns", PRICES, "-n", 40], "1<=x<=20"),
+        (["patterns", PRICES, "--start", "01/02/2020"], "start must be a date"),
+        (["patterns", PRICES, "--start", "2030-01-01"], "Its history is 1998-01-20"),
+        (["patterns", PRICES, "--plot", "x.doc"], "--plot must end in"),
+        (["patterns", "nothing.csv"], "does not exist"),
+        (["price", PRICES, CHAIN, "--rate", "nan"], "rate must be"),
+        (["price", CHAIN, PRICES], "line"),
+        (["reproduce", "--only", "12"], "--only takes numbers"),
+        (["reproduce", "--data", "nowhere"], "is no data folder"),
+        (["reproduce", "--ticker", "SPY"], "no prices for SPY in the bundled sample"),
+        (["reproduce", "--refresh"], "needs --data yahoo"),
+    ],
+)
+def test_refusals(bitree, arguments, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = bitree(*arguments)
+    assert result.exit_code != 0
+    assert message in result.stderr
+    assert not any(tmp_path.iterdir())
+
+
+def test_lab_never_overwrites_an_edit(tmp_path):
+    copy_notebooks(tmp_path)
+    (tmp_path / "00_start_here.ipynb").write_text("mine")
+    (tmp_path / "11_what_holds.ipynb").unlink()
+    copy_notebooks(tmp_path)
+    assert (tmp_path / "00_start_here.ipynb").read_text() == "mine"
+    assert (tmp_path / "11_what_holds.ipynb").read_bytes() == (NOTEBOOKS / "11_what_holds.ipynb").read_bytes()
+
+
+def test_start_up_loads_no_heavy_library():
+    script = "import sys, bitree.cli.main; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert not loaded & {"numba", "scipy", "matplotlib", "statsmodels", "arch", "yfinance", "exchange_calendars"}

@@ -1,0 +1,104 @@
+"""The notebooks as teaching material, and the examples in the manual. nbval compares the notebooks' outputs."""
+
+import doctest
+import os
+import re
+import shlex
+import tomllib
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import bitree as bt
+from bitree.cli.execution import run
+from bitree.data.files import NOTEBOOKS, ROOT
+
+PATHS = sorted(NOTEBOOKS.glob("*.ipynb"))
+PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def solutions(notebook):
+    return re.findall(r"<details>.*?```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
+
+
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
+def test_a_notebook_has_the_whole_arc_and_stored_outputs(path):
+    notebook, text = nbformat.read(path, 4), path.read_text()
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert code[0].metadata.tags == ["parameters"]
+    assert "bundled sample" in code[1].outputs[0].text
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert any("assert " in cell.source for cell in code)
+    assert all(words in text for words in ("Change and watch", "## Takeaways", "image/png"))
+    assert 2 <= len(solutions(notebook)) <= 3
+    assert notebook.metadata.kernelspec.name == "python3"
+    assert path.stat().st_size < 1_000_000
+    assert str(ROOT) not in text
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solutions")
+
+    def solve(path):
+        notebook = nbformat.read(path, 4)
+        notebook.cells += map(nbformat.v4.new_code_cell, solutions(notebook))
+        nbformat.write(notebook, folder / path.name)
+        return run(folder / path.name, folder / f"solved_{path.name}", {})
+
+    with ThreadPoolExecutor(min(os.cpu_count(), 4)) as pool:
+        return {path: pool.submit(solve, path) for path in PATHS}
+
+
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
+def test_the_solutions_run_to_the_end(solved, path):
+    assert solved[path].result() == ""
+
+
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in page.read_text()], ids=lambda page: page.name)
+def test_python_examples(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    examples = doctest.DocTestParser().get_doctest(page.read_text().replace("```", ""), {}, page.name, page.name, 0)
+    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+
+
+def test_command_examples(bitree, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    examples = re.findall(
+        r"^\$ bitree (.*?)\n(.*?)```", (ROOT / "docs" / "commands.md").read_text(), re.DOTALL | re.MULTILINE
+    )
+    assert len(examples) >= 2
+    for command, shown in examples:
+        assert bitree(*shlex.split(command)).stdout.split() == shown.split()
+
+
+def test_the_reference_names_everything_exported():
+    from bitree import plots, study
+
+    text = (ROOT / "docs" / "python.md").read_text()
+    assert [name for module in (bt, study, plots) for name in module.__all__ if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not Path(page.parent, target).exists()] == []
+
+
+def test_conda_and_the_lock_follow_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    listed = [line.replace("arch-py", "arch").replace("_", "-") for line in conda + pip["pip"]]
+    assert sorted(listed) == sorted(
+        [*project["dependencies"], "python" + project["requires-python"], "pip", "--editable ."]
+    )
+    pins = dict(line.split("==") for line in (ROOT / "requirements.lock").read_text().splitlines())
+    for wanted in map(Requirement, project["dependencies"] + project["optional-dependencies"]["test"]):
+        assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == bt.__version__

@@ -1,0 +1,232 @@
+import math
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+import bitree as bt
+
+from made_up import REFERENCE
+
+MODEL = bt.MA1(c=0.09, theta=-0.3, sigma=3.2, p_up=0.54)
+TERMS = {"spot": 323, "rate": 0.03}
+
+coefficients = st.floats(-0.3, 0.3)
+models = st.builds(
+    bt.ARMA,
+    c=st.floats(-0.2, 0.2),
+    phi=st.lists(st.floats(-0.2, 0.2), max_size=2),
+    theta=st.lists(coefficients, max_size=3),
+    sigma=st.floats(1, 5),
+    p_up=st.floats(0.35, 0.65),
+)
+kinds, styles = st.sampled_from(["call", "put"]), st.sampled_from(["european", "american"])
+rates, yields = st.floats(-0.05, 0.3), st.sampled_from([0, 0.02, 0.3])
+
+
+@pytest.mark.parametrize("row", pd.read_csv(REFERENCE / "tree_prices.csv").itertuples(), ids=lambda row: str(row.Index))
+def test_reference_prices(row):
+    common = {"c": row.c, "sigma": row.sigma, "p_up": row.p_up}
+    model = (
+        bt.MA1(theta=row.theta, **common) if row.model == "ma1" else bt.ARMA(phi=[row.phi], theta=[row.theta], **common)
+    )
+    market = {"spot": row.spot, "rate": row.rate, "dividend_yield": row.dividend_yield}
+    option = {"strike": row.strike, "steps": row.steps, "kind": row.kind, "exercise": row.exercise}
+    tree = bt.AdditiveMarket(model, **market).tree(row.steps)
+    assert bt.replicate(tree, bt.Vanilla(row.strike, row.kind), row.exercise).price == pytest.approx(
+        row.price, abs=1e-9
+    )
+    assert bt.price(model, **market, **option, tolerance=0) == pytest.approx(row.price, abs=1e-9)
+    assert bt.price(model, **market, **option) == pytest.approx(row.price, abs=1e-7 * row.spot if row.phi else 1e-9)
+
+
+@given(models, st.integers(1, 13), st.floats(280, 330), rates, yields, kinds, styles)
+def test_the_lattice_equals_the_full_tree(model, steps, strike, rate, paid, kind, exercise):
+    option = (model, 300, strike, steps, rate, paid, kind, exercise)
+    tree = bt.AdditiveMarket(model, spot=300, rate=rate, dividend_yield=paid).tree(steps)
+    try:
+        root = bt.replicate(tree, bt.Vanilla(strike, kind), exercise).node("")
+    except bt.ArbitrageError:
+        assume(False)
+    assert bt.price(*option, tolerance=0) == pytest.approx(root["value"], abs=1e-9)
+    assert bt.delta(*option, tolerance=0) == pytest.approx(root["delta"], abs=1e-9)
+    assert bt.price(*option) == pytest.approx(root["value"], abs=1e-7 * 300)
+
+
+def unpruned_ma1_put(model, spot, strike, steps, rate, american):
+    """The 2n-state recursion in plain numpy, with no node skipped."""
+
+    def stock(n):
+        ups = np.arange(n)[:, None]
+        earlier = ups * model.z_up + (n - 1 - ups) * model.z_down
+        return spot + n * model.c + (1 + model.theta) * earlier + [model.z_down, model.z_up]
+
+    def back(prices, last_shock, children):
+        q = (rate / 252 * prices - model.c - model.theta * last_shock - model.z_down) / (model.z_up - model.z_down)
+        held = (q * children[..., 1] + (1 - q) * children[..., 0]) / (1 + rate / 252)
+        return np.maximum(held, strike - prices) if american else held
+
+    value = np.maximum(strike - stock(steps), 0)
+    for n in range(steps - 1, 0, -1):
+        value = back(stock(n), np.array([model.z_down, model.z_up]), np.stack([value[:-1], value[1:]], axis=1))
+    return back(spot, 0, value[0])
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_skipping_nodes_costs_nothing_at_600_steps(exercise):
+    strikes = [200, 323, 420]
+    expected = [unpruned_ma1_put(MODEL, 323, strike, 600, 0.03, exercise == "american") for strike in strikes]
+    assert bt.price(MODEL, strike=strikes, steps=600, kind="put", exercise=exercise, **TERMS) == pytest.approx(
+        expected, abs=1e-9
+    )
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+@pytest.mark.parametrize(
+    "model",
+    [bt.AR1(c=0.09, phi=-0.3, sigma=3.2, p_up=0.54), bt.ARMA(c=0.02, phi=[0.2], theta=[-0.4], sigma=3, p_up=0.55)],
+)
+def test_cut_memory_stays_within_its_tolerance_at_600_steps(model, exercise):
+    option = {"strike": 330, "steps": 600, "kind": "put", "exercise": exercise} | TERMS
+    fine = bt.price(model, tolerance=2e-9, **option)
+    assert bt.price(model, **option) == pytest.approx(fine, abs=1e-7 * 323)
+    assert 0 < abs(bt.price(model, tolerance=1e-3, **option) - fine) < 1e-3 * 323
+
+
+def test_a_chain_on_several_cores_equals_its_contracts_alone():
+    strikes, steps = np.linspace(250, 400, 40), np.array([[500], [0], [37]])
+    option = {"kind": "put", "exercise": "american"} | TERMS
+    chain = bt.price(MODEL, strike=strikes, steps=steps, **option)
+    alone = [[bt.price(MODEL, strike=strike, steps=n, **option) for strike in strikes[::13]] for n in steps[:, 0]]
+    assert isinstance(alone[0][0], float)
+    assert chain[:, ::13] == pytest.approx(np.array(alone), abs=1e-10)
+    assert chain[1] == pytest.approx(np.maximum(strikes - 323, 0))
+
+
+@pytest.mark.parametrize(("kind", "paid", "edge"), [("put", 0.0, "highest"), ("call", 0.9, "lowest")])
+def test_the_boundary_is_the_full_trees(kind, paid, edge):
+    tree = bt.AdditiveMarket(MODEL, spot=323, rate=0.3, dividend_yield=paid).tree(14)
+    expected = bt.replicate(tree, bt.Vanilla(323, kind), "american").boundary()[edge]
+    assert expected.count() > 8
+    assert bt.exercise_boundary(MODEL, 323, 323, 14, 0.3, paid, kind).to_numpy() == pytest.approx(
+        expected.to_numpy(), nan_ok=True
+    )
+
+
+def test_6200_steps_keep_parity_and_warn_of_negative_prices():
+    with pytest.warns(bt.BitreeWarning, match="Non-positive stock prices carry"):
+        call, put = bt.price(MODEL, strike=330, steps=6200, kind=["call", "put"], **TERMS)
+    assert call - put == pytest.approx(323 - 330 / (1 + 0.03 / 252) ** 6200, abs=1e-8)
+
+
+def test_the_weight_of_negative_prices_is_binomial_for_a_fair_walk():
+    walk = bt.WhiteNoise(c=0, sigma=1, p_up=0.5)
+    assert bt.nonpositive_weight(walk, spot=20.5, steps=100, rate=0) == pytest.approx(stats.binom.cdf(39, 100, 0.5))
+
+
+@pytest.mark.parametrize(
+    "model", [bt.AR1(c=0, phi=0.6, sigma=3, p_up=0.5), replace(MODEL, sigma=0.01), replace(MODEL, theta=1.5)]
+)
+@pytest.mark.parametrize("steps", [12, 600])
+def test_an_arbitrage_is_refused_not_clipped(model, steps):
+    with pytest.raises(bt.ArbitrageError, match=r"arbitrage at .*q = .* outside \(0, 1\)"):
+        bt.price(model, strike=323, steps=steps, **TERMS)
+
+
+def test_an_arbitrage_at_nodes_of_no_weight_is_no_refusal():
+    model = bt.WhiteNoise(c=0.2, sigma=1, p_up=0.5)  # q passes 1 at a price of 2,520, some 4,000 steps out
+    call, put = bt.price(model, spot=100, strike=100, steps=2400, rate=0.12, kind=["call", "put"])
+    assert 100 + 2400 * 1.2 > 1.2 / (0.12 / 252)
+    assert call - put == pytest.approx(100 - 100 / (1 + 0.12 / 252) ** 2400, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("steps", 2.5), ("steps", -1), ("steps", 10**7), ("spot", 0), ("strike", math.nan), ("rate", math.nan), ("dt", 0),
+     ("kind", "Call"), ("exercise", "bermudan"), ("tolerance", -1)],
+)  # fmt: skip
+def test_bad_arguments_are_named_with_their_value(name, value):
+    with pytest.raises(bt.BitreeError, match=f"{name} must be .* got '?{value}"):
+        bt.price(MODEL, **TERMS | {"strike": 300, "steps": 5, name: value})
+
+
+@pytest.mark.parametrize("kind", ["call", "put"])
+def test_the_formulas_equal_their_integrals(kind):
+    forward, sign = 100 * math.exp(0.06), 1 if kind == "call" else -1
+    lognormal = stats.lognorm(0.2 * math.sqrt(2), scale=forward * math.exp(-0.04))
+    normal = stats.norm(forward, 20 * math.sqrt(math.expm1(0.12) / 0.06))
+    for formula, sigma, law in [(bt.black_scholes, 0.2, lognormal), (bt.bachelier, 20, normal)]:
+        mean = integrate.quad(
+            lambda x, law=law: max(sign * (x - 105), 0) * law.pdf(x), -200, 1500, points=[0, 105, 200]
+        )[0]
+        assert formula(sigma, 100, 105, 504, 0.05, 0.02, kind) == pytest.approx(math.exp(-0.1) * mean, abs=1e-7)
+        assert formula(sigma, 100, 100 - 7 * sign, 0, 0.05, 0.02, kind) == 7
+
+
+@given(st.floats(0.1, 1.5), st.floats(85, 120), st.integers(30, 600), kinds)
+def test_implied_volatility_inverts_black_scholes(sigma, strike, steps, kind):
+    terms = (100, strike, steps, 0.03, 0.01, kind)
+    assert bt.implied_volatility(bt.black_scholes(sigma, *terms), *terms) == pytest.approx(sigma, rel=1e-6)
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+@pytest.mark.parametrize("model", [MODEL, bt.AR1(c=0.05, phi=0.1, sigma=3, p_up=0.5)], ids=["MA1", "AR1"])
+def test_implied_sigma_recovers_a_smile(model, exercise):
+    rng = np.random.default_rng(0)
+    sigmas, strikes, steps = rng.uniform(2.5, 4, 80), rng.uniform(310, 335, 80), rng.choice([20, 60, 250], 80)
+    kind, terms = rng.choice(["call", "put"], 80), TERMS | {"dividend_yield": 0.02, "exercise": exercise}
+    quotes = [
+        bt.price(replace(model, sigma=s), strike=k, steps=n, kind=side, **terms)
+        for s, k, n, side in zip(sigmas, strikes, steps, kind, strict=True)
+    ]
+    implied = bt.implied_sigma(model, quotes, strike=strikes, steps=steps, kind=kind, **terms)
+    assert set(implied["status"]) == {"ok"}
+    assert implied["sigma"].to_numpy() == pytest.approx(sigmas, rel=1e-5)
+
+
+def test_quotes_that_no_sigma_matches_say_why():
+    quotes, strikes, steps = (
+        [math.nan, 5, 10, 0, 400, 1e-6, 9],
+        [300, 300, 300, 400, 300, 326, 323],
+        [60, 0, 60, 60, 60, 60, 60],
+    )
+    implied = bt.implied_sigma(replace(MODEL, c=0.9), quotes, strike=strikes, steps=steps, **TERMS)
+    reasons = ["missing", "expired", "below lower bound", "at lower bound", "above upper bound"]
+    assert implied["status"].tolist()[:5] == reasons
+    assert implied["status"].iloc[-1] == "ok"
+    assert implied["sigma"].isna().equals(implied["status"] != "ok")
+
+
+def test_a_quote_that_only_an_arbitrage_would_match():
+    model = bt.MA1(c=1.0, theta=-0.5, sigma=5, p_up=0.5)  # q leaves (0, 1) below σ = 2, where this call is worth over 1
+    assert bt.implied_sigma(model, 0.1, spot=100, strike=100, steps=20, rate=0)["status"].item() == "arbitrage"
+
+
+@pytest.mark.parametrize("user_cache", [True, False])
+def test_kernels_work_where_the_install_is_read_only(tmp_path, user_cache):
+    """A file in the place of a cache folder stops even root from writing there."""
+    package = shutil.copytree(
+        Path(bt.__file__).parent, tmp_path / "bitree", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for blocked in [package / "pricing" / "__pycache__", *[tmp_path / "home"] * (not user_cache)]:
+        blocked.touch()
+    home = {
+        "HOME": str(tmp_path / "home"),
+        "XDG_CACHE_HOME": str(tmp_path / "home" / "cache"),
+        "PYTHONPATH": str(tmp_path),
+    }
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | home
+    script = "import bitree as bt; print(bt.price(bt.WhiteNoise(c=0, sigma=3, p_up=0.5), 100, 100, 1, 0))"
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert float(done.stdout) == 1.5
+    assert any(tmp_path.rglob("*.nbi")) == user_cache
+    assert ("NUMBA_CACHE_DIR" in done.stderr) != user_cache

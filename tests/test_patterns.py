@@ -1,0 +1,142 @@
+import itertools
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.stats.proportion import proportions_ztest
+
+import bitree as bt
+from bitree import study
+
+from made_up import closes, markov_chain
+
+series = st.lists(st.integers(0, 1), min_size=8, max_size=60)
+
+
+def test_a_flat_day_counts_as_down():
+    prices = pd.Series([100, 101, 101, 101.00001, 100], pd.bdate_range("2024-01-08", periods=5))
+    assert bt.signs(prices).to_dict() == dict(zip(prices.index[1:], [1, 0, 0, 0], strict=True))
+    assert bt.signs(prices, threshold=0).tolist() == [1, 0, 1, 0]
+
+
+@given(series, st.integers(1, 5))
+def test_frequencies_count_blocks_from_either_end(moves, n):
+    text, blocks = "".join(map(str, moves)), len(moves) // n
+    for align, first in [("start", 0), ("end", len(moves) % n)]:
+        seen = Counter(text[first + n * i :][:n] for i in range(blocks))
+        frequencies = bt.pattern_frequencies(moves, n, align)
+        assert frequencies.to_dict() == {f"{i:0{n}b}": seen[f"{i:0{n}b}"] / blocks for i in range(2**n)}
+
+
+def test_z_tests_agree_with_statsmodels():
+    table = bt.pattern_tests(np.random.default_rng(0).random(3000) < 0.54, 3)
+    for row in table.itertuples():
+        z, p_value = proportions_ztest(row.count, 1000, 1 / 8, "larger" if row.count > 125 else "smaller", 1 / 8)
+        assert (row.z, row.p_value) == pytest.approx((z, p_value))
+        assert row.stars == sum(p_value <= level for level in (0.05, 0.01, 0.001))
+    assert table["stars"].max() > 0
+
+
+@given(st.lists(st.integers(0, 1), min_size=4, max_size=7), st.integers(1, 4), st.floats(1, 6))
+def test_the_closed_form_equals_a_sum_over_every_resample(moves, n, length):
+    days, law = len(moves), np.zeros(2**n)
+    for picks in itertools.product(range(days), repeat=n):
+        steps = [1 / length / days + (1 - 1 / length) * (b == (a + 1) % days) for a, b in itertools.pairwise(picks)]
+        law[int("".join(str(moves[day]) for day in picks), 2)] += np.prod(steps) / days
+    assert bt.bootstrap_probabilities(moves, n, length).to_numpy() == pytest.approx(law)
+
+
+def test_resampling_through_arch_agrees_and_is_seeded():
+    moves = markov_chain(3000, stay=0.7, seed=0)
+    exact, drawn = bt.bootstrap_probabilities(moves, 4), bt.bootstrap_probabilities(moves, 4, method="resample", seed=5)
+    assert ((drawn - exact).abs() < 4.5 * np.sqrt(exact * (1 - exact) / 160_000)).all()
+    assert drawn.equals(bt.bootstrap_probabilities(moves, 4, method="resample", seed=5))
+
+
+@given(series, st.integers(1, 5), st.integers(5, 8))
+def test_each_rolling_window_is_its_own_bootstrap(moves, n, window):
+    alone = [bt.bootstrap_probabilities(moves[i : i + window], n) for i in range(len(moves) - window + 1)]
+    assert bt.rolling_probabilities(moves, n, window).to_numpy() == pytest.approx(np.array(alone))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: bt.pattern_frequencies([0, 1] * 50, 40), "n must be a whole number from 1 to 20, got 40"),
+        (lambda: bt.pattern_frequencies([100.5, 101], 1), "bitree.signs"),
+        (lambda: bt.bootstrap_probabilities([0, 1], 3), "at least 3 moves"),
+        (lambda: bt.rolling_probabilities([0, 1] * 50, 2), "3,780 moves"),
+        (lambda: bt.signs([1, np.nan, 2]), "prices must be .* got nan"),
+        (lambda: bt.signs(closes()["Close"][::-1]), "oldest to newest"),
+    ],
+)
+def test_bad_input_is_refused(call, message):
+    with pytest.raises(bt.BitreeError, match=message):
+        call()
+
+
+def test_the_memory_test_has_the_right_size_on_a_biased_coin():
+    rng = np.random.default_rng(0)
+    p_values = np.array([bt.memory_test(rng.random(500) < 0.6, 4, 99, seed).p_value for seed in range(1000)])
+    assert (p_values <= 0.05).mean() == pytest.approx(0.05, abs=0.021)  # three standard errors
+    assert (p_values <= 0.5).mean() == pytest.approx(0.5, abs=0.048)
+
+
+@pytest.mark.parametrize("stay", [0.45, 0.55])
+def test_the_memory_test_finds_a_planted_markov_chain(stay):
+    assert max(bt.memory_test(markov_chain(6365, stay, seed), permutations=199).p_value for seed in range(5)) <= 0.01
+
+
+def test_the_memory_statistic_does_not_depend_on_where_the_series_starts():
+    moves = markov_chain(500, 0.55, 0)
+    assert bt.memory_test(np.roll(moves, 1), 5, 9).statistic == pytest.approx(bt.memory_test(moves, 5, 9).statistic)
+
+
+@pytest.mark.parametrize(("stay", "n"), [(0.5, 4), (0.6, 4), (0.45, 6)])
+def test_intervals_cover_the_truth(stay, n):
+    patterns = [f"{i:0{n}b}" for i in range(2**n)]
+    truth = np.array([np.prod([stay if a == b else 1 - stay for a, b in itertools.pairwise(w)]) / 2 for w in patterns])
+    tables = (bt.pattern_intervals(markov_chain(6365, stay, seed), n) for seed in range(400))
+    coverage = np.mean([(table["low"] <= truth) & (truth <= table["high"]) for table in tables], axis=0)
+    assert coverage.mean() == pytest.approx(0.95, abs=0.012)
+    assert coverage.min() > 0.91
+
+
+def test_forecasts_gain_only_where_there_is_memory():
+    planted, none = (
+        study.out_of_sample(markov_chain(6000, s, 1), markov_chain(3000, s, 2), [2]).loc[2] for s in (0.7, 0.5)
+    )
+    blended = 0.5 * 0.7 + 0.5 * 0.5  # the bootstrap breaks half of all pairs
+    gain = np.log(2) + 0.7 * np.log(blended) + 0.3 * np.log(1 - blended)
+    assert 0 < planted["low"] < gain < planted["high"]
+    assert none["low"] < 0 < none["high"]
+
+
+def test_losing_runs_are_counted_at_every_day():
+    table = study.losing_runs(pd.Series([1, 0, 0, 0, 0, 1, 0, 0, 1, 1]), longest=4, permutations=4000)
+    assert table["observed"].tolist() == [4, 2, 1]
+    assert table.loc[2, "in_shuffles"] == pytest.approx(10 * 6 / 10 * 5 / 9, abs=0.05)
+
+
+def test_arma_garch_carries_a_planted_autocorrelation_into_its_signs():
+    shocks = np.random.default_rng(0).standard_t(8, 4001)
+    prices = 100 * np.cumprod(1 + (shocks[1:] + 0.4 * shocks[:-1]) / 100)
+    mimic = study.arma_garch(prices, days=50_000)
+    assert mimic.parameters["theta"] == pytest.approx(0.4, abs=0.1)
+    assert mimic.moves.autocorr() == pytest.approx(bt.signs(prices).autocorr(), abs=0.04)
+
+
+def test_ranges_that_meet_have_no_gap():
+    def summary(all_down):
+        frames = []
+        for n in (4, 6):
+            patterns = [f"{i:0{n}b}" for i in range(2**n)]
+            low = np.array([float(pattern.count("1")) for pattern in patterns])
+            frames.append(pd.DataFrame([low, np.r_[all_down, low[1:] + 0.5]], columns=patterns))
+        return study.rolling_summary(frames)
+
+    assert study.separations(summary(0.25)).tolist() == [1.75, 0.75, 2.5]
+    assert study.separations(summary(1.25)).tolist() == [0.75, -0.25, 2.5]

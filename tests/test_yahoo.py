@@ -1,0 +1,147 @@
+"""The real yfinance against an in-process fake."""
+
+import json
+
+import pandas as pd
+import pytest
+import yfinance
+from yfinance.data import YfData
+
+import bitree as bt
+from bitree.data import yahoo
+
+import made_up
+from fake_yahoo import FakeYahoo
+
+
+@pytest.fixture
+def fake(tmp_path, monkeypatch):
+    fake, real = FakeYahoo(), yfinance.Ticker
+    fake.waits = []
+    yfinance.set_tz_cache_location(str(tmp_path / "cache"))
+    YfData.cache_get.cache_clear()
+    monkeypatch.setattr(yfinance, "Ticker", lambda symbol: real(symbol, session=fake.session))
+    monkeypatch.setattr(yahoo, "sleep", fake.waits.append)
+    monkeypatch.setenv("BITREE_YAHOO", str(tmp_path / "yahoo"))
+    yield fake
+    assert fake.unexpected == []
+    assert yfinance.config.debug.hide_exceptions
+
+
+@pytest.fixture
+def download(fake):
+    def download(ticker="DIA", others=("KO",), refresh=False):
+        YfData.cache_get.cache_clear()
+        fake.asked.clear()
+        return yahoo.download(yahoo.default_folder(), ticker, others, refresh)
+
+    return download
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.path.rglob("*.csv")}
+
+
+def test_a_download_holds_what_yahoo_sent_and_is_reused(fake, download):
+    fake.factor = 0.5
+    folder = download()
+    assert sorted(contents(folder)) == ["DIA.csv", "DIA_2023-12-29.csv", "IRX.csv", "KO.csv"]
+    assert folder.prices("KO")["close"].to_dict() == fake.closes("KO").to_dict()
+    assert folder.prices("KO")["adj_close"].to_dict() == (fake.closes("KO") / 2).to_dict()
+    assert len(folder.chain(folder.dated("options")[0])) == 44
+    assert "*" in (folder.path / ".gitignore").read_text().splitlines()
+    download()
+    assert fake.asked == []
+
+
+def test_a_refresh_replaces_the_whole_history(fake, download):
+    download()
+    fake.factor = 0.9
+    prices = download(refresh=True).prices("KO")
+    assert (prices["adj_close"] / prices["close"]).to_numpy() == pytest.approx(0.9)
+
+
+def test_a_rate_limit_is_waited_out(fake, download):
+    fake.limited["KO"] = 4
+    with pytest.warns(bt.BitreeWarning, match="limiting the rate"):
+        assert download().has("KO")
+    assert fake.waits == [2, 8]
+
+
+@pytest.mark.usefixtures("quiet")
+def test_a_lasting_rate_limit_stops_and_the_next_run_resumes(fake, download):
+    fake.limited["KO"] = 1000
+    with pytest.raises(bt.DataError, match="Rate-limited"):
+        download()
+    fake.limited.clear()
+    assert download().has("KO")
+    assert "DIA" not in fake.asked
+
+
+def test_offline_and_unknown_are_told_apart(fake, download):
+    with pytest.raises(bt.DataError, match="Unknown ticker.*NOPE"):
+        download("NOPE")
+    fake.offline = True
+    with pytest.raises(bt.DataError, match="Offline"):
+        download()
+    assert not list(yahoo.default_folder().rglob("*.csv"))
+
+
+@pytest.mark.parametrize(
+    "change", [{"empty": {"KO"}}, {"unknown": {"KO"}}, {"start": "2020"}, {"live": False}], ids=str
+)
+def test_a_worse_reply_never_replaces_good_data(fake, download, change):
+    before = contents(download())
+    vars(fake).update(change)
+    with pytest.warns(bt.BitreeWarning) as notes:
+        assert contents(download(refresh=True)) == before
+    assert any("already there is kept" in str(note.message) for note in notes)
+
+
+def test_a_refresh_that_fails_leaves_the_data_usable_offline(fake, download):
+    before = contents(download())
+    fake.offline = True
+    with pytest.raises(bt.DataError, match="Offline"):
+        download(refresh=True)
+    assert contents(download()) == before
+    assert fake.asked == []
+
+
+def test_a_delisted_stock_is_unavailable_until_the_user_fills_it(fake, download):
+    for _ in range(2):
+        with pytest.warns(bt.BitreeWarning, match="WBA is unavailable"):
+            assert not download(others=["WBA"]).has("WBA")
+    assert fake.asked == []
+    made_up.folder(yahoo.default_folder(), WBA=made_up.closes())
+    mine = contents(download(others=["WBA"]))["WBA.csv"]
+    fake.unknown.clear()
+    with pytest.warns(bt.BitreeWarning, match="you supplied or edited"):
+        assert contents(download(others=["WBA"], refresh=True))["WBA.csv"] == mine
+
+
+def test_a_chain_with_no_live_quotes_is_said_to_be_so(fake, download):
+    fake.live = False
+    with pytest.warns(bt.BitreeWarning, match="no live quotes"):
+        download()
+
+
+def test_format_1_opens_and_a_later_one_is_refused(fake, download):
+    folder = made_up.folder(yahoo.default_folder(), DIA=made_up.closes(), IRX=made_up.closes())
+    ledger = {"format": 1, "files": {}, "unavailable": {"options/DIA": "Yahoo lists no options"}, "stale": []}
+    (folder / "downloads.json").write_text(json.dumps(ledger))
+    with pytest.warns(bt.BitreeWarning, match="options/DIA is unavailable"):
+        assert download(others=[]).has("DIA")
+    assert fake.asked == []
+    (folder / "downloads.json").write_text(json.dumps(ledger | {"format": 2}))
+    with pytest.raises(bt.DataError, match="newer bitree"):
+        download()
+
+
+def test_a_whole_run_from_yahoo(fake, bitree, tmp_path):
+    result = bitree("reproduce", "--data", "yahoo", "--out", tmp_path / "out")
+    assert result.exit_code == 0, result.stderr
+    assert "Downloading from Yahoo" in result.stderr
+    status = pd.read_csv(tmp_path / "out" / "tables" / "table3.csv").groupby("ticker")["status"].first()
+    assert status[status != "ok"].to_dict() == {"WBA": "unavailable"}
+    assert len(status) == 31
+    assert "2023-12-29" in (tmp_path / "out" / "figures" / "fig05_ab_prices.csv").read_text()
