@@ -11,7 +11,8 @@ LAYOUTS = {
     "a row each": "expiry,kind,strike,bid,ask\n2024-02-16,call,102.5,1.1,1.2\n2024-02-16,put,102.5,3.1,3.3\n",
     "occ only": ",contractSymbol,strike,lastPrice,bid,ask\n0,ZZ240216C00102500,102.5,1,1.1,1.2\n"
     "1,ZZ240216P00102500,102.5,3,3.1,3.3\n",
-    "side by side": "ZZ Fund,Last: 100.1,Change: 0.2\n\nExpiration Date,Calls,Last Sale,Bid,Ask,Strike,Puts,Last Sale,Bid,Ask\n"
+    "side by side": "ZZ Fund,Last: 100.1,Change: 0.2\n\n"
+    "Expiration Date,Calls,Last Sale,Bid,Ask,Strike,Puts,Last Sale,Bid,Ask\n"
     "Fri Feb 16 2024,ZZ240216C00102500,1,1.1,1.2,102.5,ZZ240216P00102500,3,3.1,3.3\n",
     "prefixes": "[QUOTE_DATE], [EXPIRE_DATE], [C_BID], [C_ASK], [STRIKE], [P_BID], [P_ASK]\n"
     " 2024-01-12, 2024-02-16, 1.1, 1.2, 102.5, 3.1, 3.3\n",

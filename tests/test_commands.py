@@ -16,7 +16,7 @@ PRICES, CHAIN = SAMPLE / "prices" / "DJIA100.csv", SAMPLE / "options" / "DJIA100
 
 def table_of(result):
     assert result.exit_code == 0, result.stderr
-    return pd.read_csv(io.StringIO(result.stdout), dtype={"pattern": str}, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(result.stdout), dtype={"pattern": str})
 
 
 def test_price_prints_what_the_library_gives(bitree):

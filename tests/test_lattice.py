@@ -33,7 +33,9 @@ kinds, styles = st.sampled_from(["call", "put"]), st.sampled_from(["european", "
 rates, yields = st.floats(-0.05, 0.3), st.sampled_from([0, 0.02, 0.3])
 
 
-@pytest.mark.parametrize("row", pd.read_csv(REFERENCE / "tree_prices.csv").itertuples(), ids=lambda row: str(row.Index))
+@pytest.mark.parametrize(
+    "row", list(pd.read_csv(REFERENCE / "tree_prices.csv").itertuples()), ids=lambda row: str(row.Index)
+)
 def test_reference_prices(row):
     common = {"c": row.c, "sigma": row.sigma, "p_up": row.p_up}
     model = (

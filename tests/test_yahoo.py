@@ -107,6 +107,17 @@ def test_a_refresh_that_fails_leaves_the_data_usable_offline(fake, download):
     assert fake.asked == []
 
 
+@pytest.mark.usefixtures("quiet")
+def test_a_refresh_that_was_cut_short_resumes(fake, download):
+    download()
+    fake.limited["KO"], fake.factor = 1000, 0.5
+    with pytest.raises(bt.DataError, match="Rate-limited"):
+        download(refresh=True)
+    fake.limited.clear()
+    assert download(refresh=True).prices("KO")["adj_close"].to_dict() == (fake.closes("KO") / 2).to_dict()
+    assert "DIA" not in fake.asked
+
+
 def test_a_delisted_stock_is_unavailable_until_the_user_fills_it(fake, download):
     for _ in range(2):
         with pytest.warns(bt.BitreeWarning, match="WBA is unavailable"):

@@ -19,7 +19,7 @@ def open_lab(folder: Path | None, port: int | None, no_browser: bool) -> None:
     if hasattr(os, "geteuid") and os.geteuid() == 0:  # as in most containers, where Jupyter would refuse to start
         click.echo("Note: JupyterLab runs as root.", err=True)
         options.append("--allow-root")
-    LabApp.launch_instance(options)
+    LabApp.launch_instance(options)  # type: ignore[no-untyped-call]
 
 
 def copy_notebooks(folder: Path) -> None:

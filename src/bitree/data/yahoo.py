@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from time import sleep, time
 from typing import Any, TypeVar
@@ -53,7 +54,7 @@ def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = F
     items.insert(1, f"options/{ticker}")  # right after its prices, so that both are of the same day
     if refresh:
         ledger.expire(items)
-    wanted = [item for item in items if ledger.lacks(item, required=item == items[0])]
+    wanted = [item for item in items if (refresh and item in ledger.stale) or ledger.lacks(item, item == items[0])]
     if wanted:
         with _yahoo() as connect:
             for item in tqdm(wanted, desc="Downloading from Yahoo", unit="file"):
@@ -89,7 +90,8 @@ class _Ledger:
             raise DataError(f"{self.path} was written by a newer bitree. Upgrade, or set BITREE_YAHOO elsewhere.")
         self.files: dict[str, str] = state.get("files", {})
         self.unavailable: dict[str, str] = state.get("unavailable", {})
-        self.stale: list[str] = state.get("stale", [])
+        # A refresh that was cut short resumes on the same day, and starts over on a later one.
+        self.stale: list[str] = state.get("stale", []) if state.get("written") == str(date.today()) else []
 
     def present(self, item: str) -> bool:
         kind, symbol = item.split("/")
@@ -103,7 +105,7 @@ class _Ledger:
         return path.exists() and self.files.get(name) == hashlib.sha256(path.read_bytes()).hexdigest()
 
     def lacks(self, item: str, required: bool) -> bool:
-        return item in self.stale or not (self.present(item) or (item in self.unavailable and not required))
+        return not (self.present(item) or (item in self.unavailable and not required))
 
     def expire(self, items: list[str]) -> None:
         theirs = [
@@ -111,7 +113,7 @@ class _Ledger:
         ]
         if theirs:
             note(f"Not refreshed, because you supplied or edited them: {', '.join(theirs)}.")
-        self.stale = sorted({*self.stale, *items} - set(theirs))
+        self.stale = sorted((set(self.stale) & set(items) or set(items)) - set(theirs))
         self._save()
 
     def store(self, item: str, name: str, frame: pd.DataFrame) -> None:
@@ -147,7 +149,7 @@ class _Ledger:
 
     def _save(self) -> None:
         state = {"format": FORMAT, "files": self.files, "unavailable": self.unavailable, "stale": self.stale}
-        write_atomically(self.path, json.dumps(state, indent=1))
+        write_atomically(self.path, json.dumps(state | {"written": str(date.today())}, indent=1))
 
 
 def _refuse_worse(path: Path, new: pd.DataFrame) -> None:
@@ -177,7 +179,7 @@ def _patiently(fetch: Callable[[], T], symbol: str) -> T:
     """`fetch`, waiting out rate limits, with each kind of failure in plain words."""
     from yfinance.exceptions import YFException, YFRateLimitError, YFTickerMissingError
 
-    resume = "What was downloaded is kept, and the next run goes on from here"
+    resume = "What was downloaded is kept, and the same command goes on from here"
     waits = iter(WAITS)
     while True:
         try:
@@ -191,7 +193,12 @@ def _patiently(fetch: Callable[[], T], symbol: str) -> T:
             raise _Missing("Yahoo has no prices for it (delisted?)") from error
         except (YFException, ValueError, LookupError, TypeError) as error:
             raise DataError(f"Yahoo's answer for {symbol} is unusable ({error}). Try again later. {resume}.") from None
-        except OSError as error:
+        except OSError as error:  # the errors of both HTTP libraries that yfinance can use
+            status = getattr(getattr(error, "response", None), "status_code", 0)
+            if status == 404:
+                raise _Missing("Yahoo does not know it (delisted?)") from error
+            if status >= 400:
+                raise DataError(f"Yahoo answers {symbol} with error {status}. Try again later. {resume}.") from None
             raise DataError(
                 f"Offline: cannot reach Yahoo for {symbol} ({type(error).__name__}). Check the connection, or use "
                 f"--data sample. {resume}."

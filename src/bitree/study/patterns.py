@@ -33,8 +33,7 @@ def bands(table: pd.DataFrame) -> pd.DataFrame:
     values = table[["frequency", "bootstrap"]].groupby("n")
     mean, deviation = values.mean().stack(), values.std().stack()
     band = pd.DataFrame({"mean": mean, "low": mean - 1.96 * deviation, "high": mean + 1.96 * deviation})
-    band.index.names = ["n", "estimate"]
-    return band
+    return pd.DataFrame(band.rename_axis(["n", "estimate"]))
 
 
 def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
