@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -193,6 +194,26 @@ def test_implied_sigma_recovers_a_smile(model, exercise):
     implied = bt.implied_sigma(model, quotes, strike=strikes, steps=steps, kind=kind, **terms)
     assert set(implied["status"]) == {"ok"}
     assert implied["sigma"].to_numpy() == pytest.approx(sigmas, rel=1e-5)
+
+
+@pytest.mark.parametrize("widest", [1.3, 6])
+def test_shared_passes_reprice_their_quotes(widest):
+    rng = np.random.default_rng(1)
+    terms = {
+        "strike": rng.uniform(260, 400, 300),
+        "steps": rng.choice([40, 150, 400], 300),
+        "kind": rng.choice(["call", "put"], 300),
+    }
+    quotes = bt.black_scholes(0.12 * widest ** rng.random(300), **terms, **TERMS)
+    solved = bt.implied_sigma(MODEL, quotes, **terms, **TERMS).assign(**terms, quote=quotes).dropna()
+    assert len(solved) > 280
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bt.BitreeWarning)  # of negative prices at the largest σ
+        prices = [
+            bt.price(replace(MODEL, sigma=row.sigma), strike=row.strike, steps=row.steps, kind=row.kind, **TERMS)
+            for row in solved.itertuples()
+        ]
+    assert prices == pytest.approx(solved["quote"].tolist(), abs=2e-8)
 
 
 def test_quotes_that_no_sigma_matches_say_why():

@@ -84,7 +84,7 @@ def _content(path: Path) -> bytes:
         with path.open("rb") as file:
             if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
                 raise _too_large(path.name, f"{size / 1e6:,.0f} MB")
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(size + 1 if size else MAX_BYTES + 1)  # a pipe has no size
         if content.startswith(b"\x1f\x8b"):
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
     except (OSError, EOFError, zlib.error) as error:

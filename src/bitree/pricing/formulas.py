@@ -62,26 +62,23 @@ def implied_volatility(
     dt: float = DAY,
 ) -> float | Floats:
     """The yearly σ at which Black-Scholes gives `prices`; NaN for a price that is missing or outside its bounds."""
+    from scipy.optimize.elementwise import find_root
+
     quotes = floats("prices", prices)
     contracts = Contracts.broadcast(strike, steps, kind, prices=quotes)
     terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
     premium = spread(quotes, contracts.shape) / terms.discount - contracts.payoff(terms.forward)
     rows = (premium > 1e-12 * spot) & (premium < np.minimum(terms.forward, contracts.strike)) & (terms.years > 0)
-    deviation = implied_deviation(lognormal_premium, terms.forward[rows], contracts.strike[rows], premium[rows], 100.0)
+
+    def excess(deviation: Floats, /, *known: Any, **_: Any) -> Floats:
+        forward, strike, wanted = known
+        return np.asarray(lognormal_premium(forward, strike, deviation) - wanted)
+
+    bracket = np.full(rows.sum(), 1e-14), np.full(rows.sum(), 100.0)
+    root = find_root(excess, bracket, args=(terms.forward[rows], contracts.strike[rows], premium[rows]))
     sigma = np.full(len(rows), np.nan)
-    sigma[rows] = deviation / np.sqrt(terms.years[rows])
+    sigma[rows] = root.x / np.sqrt(terms.years[rows])
     return contracts.shaped(sigma)
-
-
-def implied_deviation(formula: Premium, forward: Floats, strike: Floats, premium: Floats, most: ArrayLike) -> Floats:
-    """The deviation, up to `most`, at which `formula` gives each `premium`."""
-    from scipy.optimize.elementwise import find_root
-
-    def excess(deviation: Floats, /, *terms: Any, **_: Any) -> Floats:
-        return formula(terms[0], terms[1], deviation) - np.asarray(terms[2], dtype=np.float64)
-
-    bracket = np.full(len(premium), 1e-14), spread(np.asarray(most, dtype=np.float64), premium.shape)
-    return np.asarray(find_root(excess, bracket, args=(forward, strike, premium)).x)
 
 
 def lognormal_premium(forward: Floats, strike: Floats, deviation: Floats) -> Floats:

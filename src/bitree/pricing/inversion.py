@@ -5,18 +5,20 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from bitree.checks import Floats, Integers
 from bitree.errors import ArbitrageError
 from bitree.models.markets import AdditiveMarket
 from bitree.pricing import kernels
 from bitree.pricing.contracts import Contracts
-from bitree.pricing.formulas import implied_deviation, normal_premium
+from bitree.pricing.formulas import normal_premium
 from bitree.pricing.lattice import Pass, build, in_parallel
 
 ROUNDING = 1e-12  # of the spot: differences below this are noise
+_PRECISION = 1e-10  # of a quote's time value
 _MOST_ROUNDS = 100
-_SHARED_PASSES = 14
+_SHARED_PASSES = 16
 
 Pricer = Callable[[Integers, Floats], Floats]  # from rows and a σ for each, to a value for each
 
@@ -43,12 +45,17 @@ def invert(
 
         return _solve(time_value, rows, quotes - floor, guess, slope, ROUNDING * market.spot)
 
-    # Long European quotes share a few passes, which brings most so near that one exact pass confirms them.
-    long = np.flatnonzero((steps >= 50) & (guess > np.median(guess) / 3))
+    # Long European quotes share a few passes. Whatever those leave in doubt gets passes of its own.
+    sigma, long = np.full(len(quotes), np.nan), np.flatnonzero((steps >= 30) & (guess > np.median(guess) / 3))
     if not early and len(long) > 2 * _SHARED_PASSES and lattice.memory <= 4:
-        closer = solve(_interpolated(lattice, contracts, long, guess[long]), long)
+        shared = _SharedPasses(lattice, contracts, long, guess[long])
+        closer = solve(shared.price, long)
         guess = np.where(np.isnan(closer), guess, closer)
-    return solve(exact, np.arange(len(quotes)))
+        sure = long[shared.error(long, closer[long]) <= _PRECISION * (quotes - floor)[long]]
+        sigma[sure] = closer[sure]
+    if (rest := np.flatnonzero(np.isnan(sigma))).size:
+        sigma[rest] = solve(exact, rest)[rest]
+    return sigma
 
 
 def _bachelier_start(market: AdditiveMarket, contracts: Contracts, quotes: Floats) -> tuple[Floats, Floats]:
@@ -56,41 +63,63 @@ def _bachelier_start(market: AdditiveMarket, contracts: Contracts, quotes: Float
     strike, steps, _, _ = contracts
     forward = market.spot * (1 + market.carry) ** steps
     premium = quotes / market.discount**steps - contracts.payoff(forward)
-    deviation = implied_deviation(normal_premium, forward, strike, premium, 3 * premium + 10 * np.abs(forward - strike))
+    # The premium is the deviation times a function of d = |F − K| / deviation alone, so one table inverts it.
+    d = np.geomspace(1e-4, 12, 400)
+    unit = normal_premium(d, 0 * d, 1 + 0 * d)
+    odds = np.log(np.abs(forward - strike) / premium + 1e-300)
+    deviation = premium / np.exp(np.interp(odds, np.log(d / unit), np.log(unit)))
     variance = np.cumsum((1 + market.carry) ** (2 * np.arange(steps.max())))[steps - 1]
     rise = normal_premium(forward, strike, 1.01 * deviation) / normal_premium(forward, strike, deviation)
     return deviation / np.sqrt(variance), np.log(rise) / np.log(1.01)
 
 
-def _interpolated(lattice: kernels.Lattice, contracts: Contracts, rows: Integers, guess: Floats) -> Pricer:
+class _SharedPasses:
     """European prices for `rows` near `guess`, from a few forward passes that they all share.
 
     q is linear in 1/σ, so each node's weight is a polynomial in 1/σ and Chebyshev interpolation converges fast. Only
     the weights are interpolated: the payoff, which has a kink, is taken at the σ asked for.
     """
-    low, high = 0.8 / guess.max(), 1.2 / guess.min()
-    nodes = np.polynomial.chebyshev.chebpts1(_SHARED_PASSES)
-    to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, _SHARED_PASSES - 1))
-    last = int(contracts.steps.max())
-    passes = [Pass(lattice, 1 / x, *kernels.workspace(lattice, last)) for x in low + (high - low) * (nodes + 1) / 2]
-    levels: dict[int, tuple[Floats, Floats]] = {}
-    with suppress(ArbitrageError):  # at the lowest σ; later expiries then go without this head start
-        for n in np.unique(contracts.steps[rows]).tolist():
-            weights = np.array([forward.law(n) for forward in passes])
-            kept = weights.any(axis=0)
-            levels[n] = to_series @ weights[:, kept], passes[0].offsets(n)[kept]
 
-    def price(rows: Integers, sigma: Floats) -> Floats:
-        strike, steps, sign, _ = contracts.take(rows)
-        position = np.clip(2 * (1 / sigma - low) / (high - low) - 1, -1, 1)
-        basis, prices = np.polynomial.chebyshev.chebvander(position, _SHARED_PASSES - 1), np.full(len(rows), np.nan)
-        for n in levels.keys() & set(steps.tolist()):
-            (series, offsets), here = levels[n], steps == n
-            gain = np.multiply.outer((sign * sigma)[here], offsets) + (sign * (lattice.trend[n] - strike))[here, None]
-            prices[here] = lattice.discount**n * ((np.maximum(gain, 0) @ series.T) * basis[here]).sum(axis=1)
-        return prices
+    def __init__(self, lattice: kernels.Lattice, contracts: Contracts, rows: Integers, guess: Floats) -> None:
+        self.lattice, self.contracts, self.nodes = lattice, contracts, chebyshev.chebpts1(_SHARED_PASSES)
+        self.low, self.high = 0.8 / guess.max(), 1.2 / guess.min()
+        to_series = np.linalg.inv(chebyshev.chebvander(self.nodes, _SHARED_PASSES - 1))
+        sigmas, last = 1 / (self.low + (self.high - self.low) * (self.nodes + 1) / 2), int(contracts.steps.max())
+        passes = [Pass(lattice, sigma, *kernels.workspace(lattice, last)) for sigma in sigmas]
+        self.levels: dict[int, tuple[Floats, Floats]] = {}
+        with suppress(ArbitrageError):  # at the lowest σ; later expiries then go without these passes
+            for n in np.unique(contracts.steps[rows]).tolist():
+                weights = np.array([forward.law(n) for forward in passes])
+                kept = weights.any(axis=0)
+                offsets = passes[0].offsets(n)[kept]
+                order = offsets.argsort()
+                series = lattice.discount**n * (to_series @ weights[:, kept]).T[order]
+                # Running sums of weight and of weight × offset, from the lowest node up and from the highest down.
+                terms = np.stack([series, series * offsets[order, None]])
+                below, above = (np.insert(part.cumsum(axis=1), 0, 0, axis=1) for part in (terms, terms[:, ::-1]))
+                self.levels[n] = offsets[order], np.stack([below, above[:, ::-1]], axis=1)
 
-    return price
+    def price(self, rows: Integers, sigma: Floats) -> Floats:
+        """The interpolated price of each row at its σ."""
+        basis = chebyshev.chebvander(np.clip(self._position(sigma), -1, 1), _SHARED_PASSES - 1)
+        return np.asarray((self._series(rows, sigma) * basis).sum(axis=1))
+
+    def error(self, rows: Integers, sigma: Floats) -> Floats:
+        """The size of that price's last two terms; infinite outside the passes, where an arbitrage may lurk."""
+        tail = np.abs(self._series(rows, sigma)[:, -2:]).sum(axis=1)
+        return np.where(np.abs(self._position(sigma)) <= self.nodes.max(), tail, np.inf)
+
+    def _position(self, sigma: Floats) -> Floats:
+        return np.asarray(2 * (1 / sigma - self.low) / (self.high - self.low) - 1)
+
+    def _series(self, rows: Integers, sigma: Floats) -> Floats:
+        strike, steps, sign, _ = self.contracts.take(rows)
+        series, gap = np.full((len(rows), _SHARED_PASSES), np.nan), self.lattice.trend[steps] - strike
+        for n, (offsets, sums) in self.levels.items():
+            here = steps == n
+            weight, moment = sums[:, (sign[here] > 0).astype(int), offsets.searchsorted(-gap[here] / sigma[here])]
+            series[here] = (sign * gap)[here, None] * weight + (sign * sigma)[here, None] * moment
+        return series
 
 
 def _solve(time_value: Pricer, rows: Integers, target: Floats, guess: Floats, slope: Floats, noise: float) -> Floats:
@@ -104,7 +133,7 @@ def _solve(time_value: Pricer, rows: Integers, target: Floats, guess: Floats, sl
     last_x = last_miss = np.full(len(rows), np.nan)
     for round_ in range(_MOST_ROUNDS):
         value, wanted = time_value(rows, np.exp(x)), target[rows]
-        matched = np.abs(value - wanted) <= 1e-10 * wanted + noise / 4
+        matched = np.abs(value - wanted) <= _PRECISION * wanted + noise / 4
         solved[rows[matched]] = np.exp(x[matched])
         with np.errstate(divide="ignore", invalid="ignore"):
             miss = np.log(value / wanted)
