@@ -20,6 +20,9 @@ LAYOUTS = {
     "20240112,20240216,P,102500,3.1,3.3\n",
     "european": "EXPIRATION;Type;Strike;Bid;Ask\n16.02.2024;Call;102,5;1,1;1,2\n16.02.2024;PUT;102,5;3,1;3,3\n",
 }
+LAYOUTS["spaced"] = LAYOUTS["side by side"].replace(",", ", ")
+LAYOUTS["ticker in two cases"] = "ticker,expiry,kind,strike,bid,ask\nzz,20240216.0,C,102.5,1.1,1.2\n"
+LAYOUTS["ticker in two cases"] += "ZZ,20240216.0,P,102.5,3.1,3.3\nYY,20240216.0,P,5,1,2\n"
 
 
 @pytest.mark.usefixtures("quiet")
@@ -70,6 +73,13 @@ def test_last_prices_serve_only_without_quotes(write):
     chain = bt.read_chain(write("expiry,kind,strike,bid,ask,last\n2024-02-16,call,100,0,0,2.5\n"))
     with pytest.warns(bt.BitreeWarning, match="no live quotes"):
         assert market_quotes(chain, DAY, "ZZ").usable["market"].tolist() == [2.5]
+
+
+def test_trades_keep_their_order(write):
+    assert bt.read_trades(write("date\xa0 hour price size\n20240112 9 57.65 10\n20240112  9 57.6 5\n")).tolist() == [
+        57.65,
+        57.6,
+    ]
 
 
 def test_parity_is_checked_against_the_spot(write):

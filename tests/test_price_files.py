@@ -48,7 +48,7 @@ SEVERAL = {
     "2024-01-16,6,1002.25,1,1\n2024-01-17,7,999.75,1,1\n",
     "by ticker": "Ticker,YY,YY,ZZ,ZZ\nPrice,Open,Close,Open,Close\nDate,,,,\n2024-01-12,1,5,1,1001.5\n"
     "2024-01-16,1,6,1,1002.25\n2024-01-17,1,7,1,999.75\n",
-    "long": "date,symbol,close\n2024-01-12,YY,5\n2024-01-12,ZZ,1001.5\n2024-01-16,ZZ,1002.25\n2024-01-17,ZZ,999.75\n",
+    "long": "date,symbol,close\n2024-01-12,YY,5\n2024-01-12,ZZ,1001.5\n2024-01-16,zz,1002.25\n2024-01-17,ZZ,999.75\n",
 }
 
 
@@ -66,7 +66,7 @@ def test_vendors_layouts(write, layout):
 def test_several_tickers_need_a_choice(write, layout):
     assert_read(bt.read_prices(write(SEVERAL[layout]), ticker="zz"))
     assert_read(bt.read_prices(write(SEVERAL[layout], "ZZ.csv")))
-    with pytest.raises(bt.DataError, match="YY, ZZ.*--ticker"):
+    with pytest.raises(bt.DataError, match="(?i)YY, ZZ.*--ticker"):
         bt.read_prices(write(SEVERAL[layout]))
 
 

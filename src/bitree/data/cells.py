@@ -92,7 +92,7 @@ _SPELLINGS = [
     re.compile(_WEEKDAY + body + _CLOCK, re.IGNORECASE)
     for body in (
         r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)",
-        r"(?P<year>(?:18|19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+        r"(?P<year>(?:18|19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?",
         rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_YEAR}",
         rf"{_NAME}[-/ ]{_DAY}[-/, ]+'?{_YEAR}",
         rf"{_DAY}[-/. ]*{_NAME}[-/, ]*'?{_YEAR}",

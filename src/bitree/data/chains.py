@@ -10,7 +10,7 @@ from bitree.checks import Floats, note, number
 from bitree.data.calendar import day_of, trading_day
 from bitree.data.cells import Ambiguity, stamp
 from bitree.data.columns import CHAINS, OPTIONMETRICS, SIDES, key
-from bitree.data.prices import choose_ticker
+from bitree.data.prices import choose_ticker, named_in, rows_of
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Table, read_table
 from bitree.errors import DataError
@@ -44,11 +44,10 @@ def read_chain(
     """
     table = read_table(source, _NAMES, decimal, sheet=ticker)
     if (column := table.first(CHAINS["ticker"])) is not None:
-        cells = table.text(column)
-        offered = [cell for cell in dict.fromkeys(cells) if cell]
+        offered = [cell for cell in named_in(table, column) if cell]
         if len(offered) > 1 and not _OCC.search(offered[0]):
             chosen = choose_ticker(table, offered, ticker, stem_of(source).split("_")[0])
-            table = table.keep([row for row, cell in enumerate(cells) if cell == chosen])
+            table = rows_of(table, column, chosen)
     table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source), dayfirst)
     table = table.keep(sorted({tuple(cells): row for row, cells in enumerate(table.rows)}.values()))
 
@@ -56,7 +55,7 @@ def read_chain(
     contract = {"expiry": _expiries(table, symbols, dayfirst), "strike": _strikes(table, symbols, strike_scale)}
     sides = _sides(table)
     frames = []
-    for kind, columns in sides.items():
+    for kind, columns in sorted(sides.items()):
         quotes = {field: table.numbers(columns[field], field) if field in columns else np.nan for field in QUOTES}
         frame = pd.DataFrame(contract | {"kind": kind or _kinds(table, symbols)} | quotes)
         frames.append(frame.dropna(subset=QUOTES, how="all") if kind else frame)

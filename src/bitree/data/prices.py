@@ -47,7 +47,7 @@ def prices_in(
     layout = _layout(table)
     chosen = choose_ticker(table, tickers_in(table), ticker, stem)
     if (by_row := _ticker_column(table)) is not None:
-        table = table.keep([row for row, cell in enumerate(table.text(by_row)) if cell == chosen])
+        table = rows_of(table, by_row, chosen)
     columns = layout.get(chosen) or next(iter(layout.values()))
     if rates is None:
         rates = any(RATES.fullmatch(key(name)) for name in (chosen, stem))
@@ -79,7 +79,19 @@ def prices_in(
 def tickers_in(table: Table) -> list[str]:
     """The tickers that a table of prices names, in its header or in a column."""
     column = _ticker_column(table)
-    return list(_layout(table) if column is None else dict.fromkeys(table.text(column)))
+    return list(_layout(table) if column is None else named_in(table, column))
+
+
+def named_in(table: Table, column: int) -> list[str]:
+    """The tickers in a column, each once however it is spelt."""
+    return list({_ticker_key(cell): cell for cell in dict.fromkeys(table.text(column))}.values())
+
+
+def rows_of(table: Table, column: int, ticker: str) -> Table:
+    """The rows that name `ticker` in `column`."""
+    cells = table.text(column)
+    spellings = {cell for cell in set(cells) if _ticker_key(cell) == _ticker_key(ticker)}
+    return table.keep([row for row, cell in enumerate(cells) if cell in spellings])
 
 
 def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: str) -> str:
@@ -97,7 +109,11 @@ def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: st
 
 def same_ticker(label: str, ticker: str) -> bool:
     """Whether `label` names `ticker`, whatever the case, Yahoo's ^ or Stooq's .US."""
-    return key(re.sub(r"\.us$", "", label.lower())) == key(ticker) != ""
+    return _ticker_key(label) == _ticker_key(ticker) != ""
+
+
+def _ticker_key(label: str) -> str:
+    return key(re.sub(r"\.us$", "", label.lower())) or label
 
 
 def _is_symbol(label: str) -> bool:

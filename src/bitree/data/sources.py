@@ -113,7 +113,7 @@ def _decode(content: bytes) -> str:
 
 
 def _split(text: str, separator: str, name: str) -> Iterator[Row]:
-    lines = io.StringIO(text, newline=None)
+    lines = io.StringIO(text.replace("\xa0", " ") if separator == " " else text, newline=None)
     reader = csv.reader(
         map(str.strip, lines) if separator == " " else lines, delimiter=separator, skipinitialspace=True
     )

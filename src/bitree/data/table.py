@@ -108,7 +108,9 @@ def read_table(source: Source, names: Names, decimal: str | None = None, sheet: 
     if not headers:
         example = ",".join(aliases[0] for aliases in islice(names.values(), 3))
         raise DataError(f"{name}, line 1: found no header row, such as {example}.")
-    best = max(headers, key=lambda header: header.score)
+    # Spaces also cut names such as "Last Sale" in two, so they separate only where nothing else does.
+    marked = [header for header in headers if header.grid.separator != " " and min(header.score)]
+    best = max(marked or headers, key=lambda header: header.score)
     if best.grid.sheet and len(rivals := [header for header in headers if min(header.score)]) > 1:
         named = [header for header in rivals if key(header.grid.sheet) == key(sheet or stem_of(source))]
         if not named:

@@ -33,7 +33,7 @@ def bands(table: pd.DataFrame) -> pd.DataFrame:
     values = table[["frequency", "bootstrap"]].groupby("n")
     mean, deviation = values.mean().stack(), values.std().stack()
     band = pd.DataFrame({"mean": mean, "low": mean - 1.96 * deviation, "high": mean + 1.96 * deviation})
-    return pd.DataFrame(band.rename_axis(["n", "estimate"]))
+    return band.rename_axis(["n", "estimate"])
 
 
 def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def normal_scores(table: pd.DataFrame) -> pd.DataFrame:
     """The bootstrapped probabilities of `estimates` in rising order, their normal quantiles, and the fitted line."""
     from scipy.stats import probplot
 
-    frames = {}
+    frames: dict[int, pd.DataFrame] = {}
     for n in table.index.unique("n"):
         values = table.xs(n)["bootstrap"].sort_values(kind="stable")
         (quantiles, _), (slope, intercept, _) = probplot(values.to_numpy())
