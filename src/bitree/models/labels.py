@@ -77,6 +77,11 @@ def path_at(position: int, n: int) -> str:
     return format(position, f"0{n}b") if n else ""
 
 
+def node_name(path: str) -> str:
+    """What a message calls the node at `path`."""
+    return f"the node {path!r}" if path else "the root"
+
+
 def level_index(n: int) -> pd.Index:
     """The 2ⁿ paths of length `n`, in order."""
     return _level_index(n).copy()

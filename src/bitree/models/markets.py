@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bitree.checks import Domain, Floats, number, numbers, tree_steps
 from bitree.display import card
 from bitree.errors import BitreeError
+from bitree.models.labels import node_name
 from bitree.models.paths import PathFunction, Paths, level_batches
 from bitree.models.processes import Process
 from bitree.models.tree import Tree
@@ -99,10 +100,9 @@ class Market(BaseMarket):
         down = 1 + mu * dt - sigma * np.sqrt(dt * p / (1 - p))
         for asset, factor, remedy in (("stock", down, "sigma, p_up or dt"), ("bond", 1 + rate * dt, "|rate| or dt")):
             if factor.min() <= 0:
-                row = int(factor.argmin())
+                node = node_name(paths.name(int(factor.argmin())))
                 raise BitreeError(
-                    f"The {asset} factor after the path {paths.name(row)!r} is {factor.min():.4g}, but must be "
-                    f"positive. Reduce {remedy}."
+                    f"The {asset} factor at {node} is {factor.min():.4g}, but must be positive. Reduce {remedy}."
                 )
         stock = paths.stock
         return Branching(stock * down, stock * up, p, rate)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bitree.checks import Floats, Integers, note, number
 from bitree.errors import ArbitrageError, BitreeError
-from bitree.models.labels import path_at
+from bitree.models.labels import node_name, path_at
 from bitree.models.markets import AdditiveMarket
 from bitree.pricing import kernels
 from bitree.pricing.contracts import Contracts
@@ -156,7 +156,7 @@ class Pass:
         q = lines[:, :1] + lines[:, 1:] * np.arange(weights.shape[1])
         recent, column = np.unravel_index(np.argmax(weights * ((q <= 0) | (q >= 1))), q.shape)
         moves = path_at(int(recent), min(n, lattice.memory))
-        node = f"the node {moves!r}" if moves else "the root"
+        node = node_name(moves)
         if n > lattice.memory:
             node = f"step {n}, where {low + column} of the first {n - lattice.memory} moves are up and {moves} follows"
         stock, gap = self._stock(n)[recent, column], self.sigma * lattice.lift[1]

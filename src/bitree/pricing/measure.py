@@ -6,6 +6,7 @@ import numpy as np
 
 from bitree.checks import Floats
 from bitree.errors import ArbitrageError
+from bitree.models.labels import node_name
 
 
 def risk_neutral(stock: Floats, down: Floats, up: Floats, carry: Floats, path_of: Callable[[int], str]) -> Floats:
@@ -14,8 +15,7 @@ def risk_neutral(stock: Floats, down: Floats, up: Floats, carry: Floats, path_of
     q = (forward - down) / (up - down)
     if (bad := np.flatnonzero(~((q > 0) & (q < 1)))).size:
         row = int(bad[0])
-        path = path_of(row)
-        raise arbitrage(f"the node {path!r}" if path else "the root", stock[row], down[row], up[row], forward[row])
+        raise arbitrage(node_name(path_of(row)), stock[row], down[row], up[row], forward[row])
     return q
 
 

@@ -110,9 +110,9 @@ class Replication:
         return pd.DataFrame(edges, columns=["lowest", "highest"]).rename_axis("step")
 
     def __repr__(self) -> str:
-        return f"<Replication over {self.tree.steps} steps, price {self.price:.6g}>"
+        return f"<Replication on a {self.tree.steps}-step tree, price {self.price:.6g}>"
 
     def _repr_html_(self) -> str:
         table = frame_of(self.columns, min(self.tree.steps, 3))
-        title = f"Price {self.price:.6g} over {self.tree.steps} steps" + " (the first 3 shown)" * (self.tree.steps > 3)
+        title = f"Price {self.price:.6g} on a {self.tree.steps}-step tree" + " (3 steps shown)" * (self.tree.steps > 3)
         return card(title, table[["stock", "bond", "p_up", "risk_price", "q", "value", "delta", "bonds", "exercise"]])

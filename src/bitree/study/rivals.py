@@ -46,7 +46,7 @@ def variations(chain: Chain, data: Dataset) -> pd.DataFrame:
             rows["dividends"] = {model: _error(chain, model, dividend_yield=paid) for model in MODELS}
             rows["dividends, calibrated σ"] = {model: _least_error(chain, model, paid) for model in MODELS}
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows)).rename_axis("variation")
-    return table.assign(dividend_yield=[f"{paid:.2%} ({origin})" if "dividends" in row else "" for row in rows])
+    return table.assign(dividend_yield=[f"{paid:z.2%} ({origin})" if "dividends" in row else "" for row in rows])
 
 
 def _dividend_yield(chain: Chain, prices: pd.DataFrame) -> tuple[float, str]:
