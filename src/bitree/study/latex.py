@@ -44,6 +44,7 @@ def _booktabs(caption: str, alignment: str, head: Iterable[Sequence[str]], body:
         r"\begin{table}",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{_plain(caption)}}}",
+        r"\smallskip",
     ]
     tabular = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", *top, r"\midrule", *middle, r"\bottomrule"]
     return "\n".join([r"% Needs \usepackage{booktabs}.", *opening, *tabular, r"\end{tabular}", r"\end{table}", ""])
