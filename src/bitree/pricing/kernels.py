@@ -15,6 +15,7 @@ from bitree.checks import Floats, Integers, note
 NEGLIGIBLE = 1e-14  # the most risk-neutral weight that one pass may skip, in all
 
 index = np.uint64  # numba then drops its check for negative indices, which would keep a loop from vectorising
+small = np.int32  # AVX2 turns these into floats four at a time, and 64-bit integers one by one
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -22,7 +23,7 @@ R = TypeVar("R")
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function`, cached beside this file or else in the user's cache folder."""
-    fastmath = {"contract", "reassoc", "nsz"}
+    fastmath = {"contract", "reassoc", "nsz", "arcp"}  # without arcp, reassoc moves a division into the inner loops
     options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "forceinline": True}
     try:
         return cast(Callable[P, R], numba.njit(cache=True, **options)(function))
@@ -81,7 +82,7 @@ def push(lattice: Lattice, sigma: float, n: int, low: int, high: int, now: Float
         first, slope = q_line(lattice, sigma, n, recent, low)
         row, column = down_child(lattice, recent, low)
         for i in range(high - low):
-            q, weight = first + slope * i, now[recent, index(low + i)]
+            q, weight = first + slope * small(i), now[recent, index(low + i)]
             sound = weight if 0 < q < 1 else 0.0
             stranded += weight - sound
             later[row + 1, index(column + i)] += sound * q
@@ -143,7 +144,7 @@ def expectation(
         gain, slope = sign * (stock_at(lattice, sigma, n, recent, low) - strike), sign * sigma * lattice.rise
         row = weights[n % 2, recent, low:high]
         for i in range(len(row)):
-            total += row[i] * max(gain + slope * i, 0.0)
+            total += row[i] * max(gain + slope * small(i), 0.0)
     return total * lattice.discount**n
 
 
@@ -180,15 +181,19 @@ def roll_back(
             gain = sign * (stock_at(lattice, sigma, n, recent, low) - strike)
             if n == steps:
                 for i in range(high - low):
-                    now[recent, index(low + i)] = max(gain + gain_slope * i, 0.0)
+                    now[recent, index(low + i)] = max(gain + gain_slope * small(i), 0.0)
             else:
                 first, slope = q_line(lattice, sigma, n, recent, low)
                 row, column = down_child(lattice, recent, low)
                 floor = gain if early else -np.inf
                 for i in range(high - low):
-                    q, down, up = first + slope * i, later[row, index(column + i)], later[row + 1, index(column + i)]
+                    q, down, up = (
+                        first + slope * small(i),
+                        later[row, index(column + i)],
+                        later[row + 1, index(column + i)],
+                    )
                     held = discount * (down + q * (up - down))
-                    now[recent, index(low + i)] = max(held if 0 < q < 1 else 0.0, floor + gain_slope * i)
+                    now[recent, index(low + i)] = max(held if 0 < q < 1 else 0.0, floor + gain_slope * small(i))
             if n > 0:
                 for ups in range(bands[n - 1, 0], low):
                     now[recent, ups] = 0.0
