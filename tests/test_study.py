@@ -50,26 +50,30 @@ def test_other_data_give_other_verdicts(tmp_path):
     assert verdict(card("short", made_up.closes("2010-01-04")), "DIA's returns") == ["not checked"]
 
 
-@pytest.mark.parametrize(("shift", "expected"), [(8.8, "reproduced"), (9.1, "close"), (2.0, "differs")])
-def test_the_papers_chain_is_scored_when_it_is_there(tmp_path, shift, expected):
+@pytest.mark.parametrize(
+    ("shift", "expected", "moneyness", "largest"),
+    [(8.8, "reproduced", 0.85, "reproduced"), (9.1, "close", 1.15, "reproduced"), (2.0, "differs", 0.98, "differs")],
+)
+def test_the_papers_chain_is_scored_when_it_is_there(tmp_path, shift, expected, moneyness, largest):
     folder = made_up.folder(tmp_path, DIA=made_up.closes())
     day = study.Dataset(folder).calibration(rate=0.03)
     chain = pd.DataFrame(
-        {"expiry": "2022-09-02", "kind": ["call", "put"] * 2, "strike": day.spot * np.array([0.9, 0.9, 1, 1])}
+        {"expiry": "2022-09-02", "kind": ["call", "put"] * 2, "strike": day.spot * np.repeat([moneyness, 1], 2)}
     )
     quote = day.price("ma1", chain.assign(steps=5)) + np.array([shift, 30, shift, 1])
     (folder / "options").mkdir()
     chain.assign(bid=quote, ask=quote).to_csv(folder / "options" / "DIA_2022-08-26.csv", index=False)
     card = study.scorecard(study.Dataset(folder), rate=0.03)
     assert verdict(card, "Mean absolute error of MA(1)") == [expected, "differs"]
-    assert verdict(card, "The largest errors") == ["reproduced"]
+    assert verdict(card, "The largest errors") == [largest]
 
 
 def test_the_scorecard_on_the_full_data(full, full_data):
     card = study.scorecard(full)
     assert verdict(card, "Mean absolute error") == ["not checked"] * 4
     assert verdict(card, "Figure 7") == ["differs"]
-    assert set(verdict(card, "Figure 10") + verdict(card, "Figure 12")) == {"reproduced"}
+    assert set(verdict(card, "Figure 10") + verdict(card, "Figure 12,")) == {"reproduced"}
+    assert verdict(card, "Figure 12:") == ["reproduced", "close"]
     assert verdict(card, "Tables 2, 3") == ["differs", "differs", "close", "close"]
     assert verdict(study.scorecard(study.Dataset(full_data, "SPY")), "Figure 10") == ["not checked"] * 4
 
@@ -82,8 +86,8 @@ def test_the_rules():
 
 def test_our_counts_read_the_printed_tables_as_the_text_does():
     counts = study.star_counts(paper.printed_tables())
-    names = ["up_likelier", "up_significant", "down_2", "down_3", "up_2", "up_3", "up_top_2", "mostly_up_3"]
-    assert counts[names].tolist() == [31, 24, 26, 21, 11, 9, 10, 20]
+    names = ["up_likelier", "up_significant", "down_2", "down_3", "up_2", "up_3", "up_top_2", "up_top_3", "mostly_up_3"]
+    assert counts[names].tolist() == [31, 24, 26, 21, 11, 9, 10, 7, 20]  # DIS's 111 ties with its 011
 
 
 def test_calibration_finds_the_sigma_that_made_the_quotes(tmp_path):

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import LogNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
-from bitree.plots.style import BLUE, GOLD, GREY, INK, PALE, RED, Sheet, plain, sheet, styled
+from bitree.plots.style import BLUE, GOLD, GREEN, GREY, INK, PALE, RED, Sheet, plain, sheet, styled
 from bitree.study.chains import MODELS
 
 
@@ -16,10 +17,11 @@ def window_mismatch(
     searches: Mapping[str, pd.DataFrame], marks: Mapping[str, tuple[pd.Timestamp, pd.Timestamp]], source: str
 ) -> Sheet:
     """A panel for each `window_search`, with the windows of `marks` where they fall inside it."""
-    figure = sheet(12, 4.6, source)
+    figure, distances = sheet(12, 4.6, source), np.concatenate([np.ravel(search) for search in searches.values()])
+    scale = LogNorm(distances.min(), distances.max())
     for ax, (title, search) in zip(figure.subplots(1, len(searches), squeeze=False)[0], searches.items(), strict=True):
         ends = pd.DatetimeIndex(search.columns)
-        mesh = ax.pcolormesh(ends, search.index, search, cmap="viridis", rasterized=True)
+        mesh = ax.pcolormesh(ends, search.index, search, cmap="viridis", norm=scale, rasterized=True)
         for name, (start, end) in marks.items():
             if search.index[0] <= start <= search.index[-1] and ends[0] <= end <= ends[-1] + pd.Timedelta(days=9):
                 ax.plot(end, start, "o", ms=11, mfc="none", mec=RED, mew=2, clip_on=False, zorder=5)
@@ -31,23 +33,25 @@ def window_mismatch(
                 ConciseDateFormatter(locator, formats=["%Y", "%b %Y", "%d %b"] * 2, show_offset=False)
             )
         ax.set(title=title, xlabel="last day", ylabel="first day")
-        figure.colorbar(mesh, ax=ax, label="mean distance from the printed cells")
+    ticks, label = LogLocator(subs=(1, 2, 5)), "mean distance from the printed cells"
+    figure.colorbar(mesh, ax=figure.axes, ticks=ticks, format="{x:g}", label=label).minorticks_off()
     return figure
 
 
 @styled
 def memory_p_values(tests: pd.DataFrame, source: str) -> Sheet:
-    """The p-values of `memory_tests`, before and after Holm's correction."""
+    """The p-values of `memory_tests`, before and after each correction."""
     table, figure = tests.sort_values("p_value", kind="stable"), sheet(10, 4.4, source)
     ax, x = figure.subplots(), np.arange(len(tests))
     ax.vlines(x, table["p_value"], table["holm"], color=PALE)
     ax.plot(x, table["p_value"], "o", color=BLUE, label="tested alone")
+    ax.plot(x, table["benjamini_hochberg"], "_", color=GREEN, ms=9, mew=2, label="with Benjamini and Hochberg's")
     ax.plot(x, table["holm"], "s", color=GOLD, label="with Holm's correction")
     ax.axhline(0.05, color=RED, ls="--", lw=1, label="5%")
     ax.set_xticks(x, map(plain, table.index), rotation=90)
     ax.set(yscale="log", ylabel="p-value", title="Against independent days with the same share of ups")
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    figure.legend(loc="outside upper right", ncols=3)
+    figure.legend(loc="outside upper right", ncols=4)
     return figure
 
 

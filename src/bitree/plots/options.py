@@ -110,4 +110,4 @@ def _legend(ax: Axes, extra: dict[str, dict[str, Any]]) -> None:
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.3 * (high - low))
     if handles := [*ax.get_legend_handles_labels()[0], *keys]:
-        ax.legend(handles=handles, loc="upper center")
+        ax.legend(handles=handles, loc="upper center", frameon=True, fancybox=False)

@@ -47,8 +47,8 @@ def tree(
 @styled
 def nomenclature(information: InformationTree, paths: tuple[str, str] = ("110", "001")) -> Sheet:
     """Figure 1: the coins, the labels 𝕃ₙ and 𝕄ₙ, and the probabilities of two `paths`."""
-    steps, figure = _depth(information), sheet(11, 8, "An illustration; the probabilities are made up.")
-    axes = figure.subplot_mosaic("ab;cc", width_ratios=[1, 1.25], height_ratios=[1.35, 1])
+    steps, figure = _depth(information), sheet(11, 9.6, "An illustration; the probabilities are made up.")
+    axes = figure.subplot_mosaic("ab;cc", width_ratios=[1, 1.25], height_ratios=[2, 1])
 
     def coin(path: str) -> str:
         return rf"$\epsilon_{len(path)}^{{({Label(path).coins[-1]})}}={path[-1]}$"

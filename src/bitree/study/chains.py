@@ -24,8 +24,9 @@ TREES = ("ma1", "white_noise")
 FEWEST_CLOSES = 30
 YEARLY = 1 / math.sqrt(DAY)
 
+MONEYNESS_BANDS = ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above 1.1"]
 _GROUPS = {
-    "moneyness": ("moneyness", [0, 0.9, 0.97, 1.03, 1.1, np.inf], ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above"]),
+    "moneyness": ("moneyness", [0, 0.9, 0.97, 1.03, 1.1, np.inf], MONEYNESS_BANDS),
     "maturity": ("steps", [0, 21, 63, 252, np.inf], ["to 21 days", "to 63", "to 252", "longer"]),
 }
 

@@ -70,7 +70,7 @@ def bond_convergence(steps: Sequence[int], rate: Curve) -> pd.Series:
 def rates_of(gaps: pd.DataFrame) -> pd.Series:
     """Each column's slope against its index on log-log axes: −1 means that it falls like 1/N."""
     slopes = np.polyfit(np.log(gaps.index.to_numpy()), np.log(numbers("gaps", gaps, "positive")), 1)[0]
-    return pd.Series(slopes, index=gaps.columns, name="rate")
+    return pd.Series(slopes, index=gaps.columns, name="slope")
 
 
 def _recombined(steps: int, spot: float, p_up: float, mu: float, sigma: float, rate: float) -> tuple[Floats, float]:

@@ -1,12 +1,14 @@
 """What §7 says of DIA's patterns: Table 1 and Figures 6 to 12."""
 
 from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from bitree.errors import NotEnoughData
 from bitree.statistics.bootstrap import rolling_probabilities
+from bitree.statistics.patterns import pattern_frequencies
 from bitree.study import paper, patterns
 from bitree.study.dataset import Dataset, spans
 from bitree.study.verdicts import (
@@ -74,6 +76,7 @@ class PatternClaims:
             number_claim("Figure 11: rolling windows of 3,780 days", "windows", lambda: (len(self.windows[0]), "")),
             Claim("Figure 11: rolling and whole-period probabilities look alike", "alike", self.stable),
             Claim("Figure 12: the number of ups drives a pattern's probability", "the main driver", self.driver),
+            Claim("Figure 12: patterns with equally many ups have like ranges", "uniform", self.uniform),
             *(Claim(f"Figure 12, {text}", "no overlap", partial(self.apart, i)) for i, text in enumerate(apart)),
         ]
 
@@ -109,7 +112,9 @@ class PatternClaims:
 
     def agree(self) -> Finding:
         correlation = self._raw_against_bootstrap(4)
-        return Finding(f"correlation {correlation:.3f}", of_likeness(correlation))
+        others = ", ".join(f"{raw.corr(self.estimates.xs(4)['bootstrap']):.2f}" for raw in self._shifted(4))
+        note = f"With the blocks shifted a day at a time: {others}."
+        return Finding(f"correlation {correlation:.3f}", of_likeness(correlation), note)
 
     def part(self) -> Finding:
         a, b, c = map(self._raw_against_bootstrap, (4, 6, 8))
@@ -117,7 +122,8 @@ class PatternClaims:
 
     def distinct(self) -> tuple[int, str]:
         values = self.estimates.xs(8)["frequency"]
-        return values.nunique(), f"Zero included; {values[values > 0].nunique()} without it."
+        others = ", ".join(str(raw.nunique()) for raw in self._shifted(8))
+        return values.nunique(), f"Zero included. With the blocks shifted a day at a time: {others}."
 
     def normal(self, n: int) -> Finding:
         correlation, skewness, p_value = patterns.normality(self.estimates.loc[[n]]).iloc[0]
@@ -165,9 +171,22 @@ class PatternClaims:
         ours = ", ".join(f"{share:.0%} at n = {n}" for n, share in shares.items())
         return Finding(ours, of_each(list(shares > 0.5)), "The share of variance explained should exceed a half.")
 
+    def uniform(self) -> Finding:
+        overlaps = [
+            max(one[0], other[0]) <= min(one[1], other[1])
+            for _, group in self.summary.groupby(["n", "ups"])
+            for one, other in combinations(group[["lowest", "highest"]].to_numpy(), 2)
+        ]
+        note = "Any two patterns of one length and number of ups should have ranges that overlap; n = 4, 6."
+        return Finding(f"{sum(overlaps)} of {len(overlaps)} pairs", of_each(overlaps), note)
+
     def apart(self, statement: int) -> Finding:
         gap = patterns.separations(self.summary).iloc[statement]
         return Finding(f"a gap of {gap:.5f}" if gap > 0 else f"an overlap of {-gap:.5f}", of_each([gap > 0]))
+
+    def _shifted(self, n: int) -> list[pd.Series]:
+        """The raw frequencies for each other way to cut the days into blocks."""
+        return [pattern_frequencies(self.moves.iloc[:-shift], n) for shift in range(1, n)]
 
     def _raw_against_bootstrap(self, n: int) -> float:
         return self.estimates.xs(n)["frequency"].corr(self.estimates.xs(n)["bootstrap"])

@@ -1,4 +1,4 @@
-"""The scorecard: each checkable statement of §5.1 and §7 with its verdict, and the checks of §5.1."""
+"""The scorecard: the statements of §5.1 and §7 with their verdicts, and the checks of §5.1."""
 
 from functools import cached_property, partial
 
@@ -7,7 +7,7 @@ import pandas as pd
 from bitree.errors import NotEnoughData
 from bitree.pricing.claims import KINDS
 from bitree.study import paper
-from bitree.study.chains import MODELS, errors, price_quotes
+from bitree.study.chains import MODELS, MONEYNESS_BANDS, errors, price_quotes
 from bitree.study.dataset import Dataset
 from bitree.study.pattern_claims import PatternClaims, require_dia
 from bitree.study.stock_claims import StockClaims
@@ -71,10 +71,11 @@ class PricingClaims:
         return Finding(ours, of_each(list(tree < formula)))
 
     def largest(self) -> Finding:
-        priced = self.priced
-        worst = [priced.iloc[int((priced[model] - priced["market"]).abs().argmax())] for model in _RIVALS]
-        ours = "; ".join(
-            f"{MODELS[m]}: a {row['kind']} at {row['moneyness']:.2f}" for m, row in zip(_RIVALS, worst, strict=True)
+        banded = errors(self.priced, by="moneyness")
+        worst = {MODELS[model]: banded.index[int(banded[model].argmax())] for model in _RIVALS}
+        ours = "; ".join(f"{name}: {kind}s, in the band '{band}'" for name, (kind, band) in worst.items())
+        verdict = of_each(
+            [kind == "put" and band in (MONEYNESS_BANDS[0], MONEYNESS_BANDS[-1]) for kind, band in worst.values()]
         )
-        verdict = of_each([row["kind"] == "put" and row["moneyness"] < 1 for row in worst])
-        return Finding(ours, verdict, "The paper does not define moneyness. We take K/S, and low to mean below 1.")
+        note = "By mean error in five bands of K/S. The paper may mean K/S or S/K, so either outer band counts."
+        return Finding(ours, verdict, note)

@@ -92,12 +92,16 @@ class StockClaims:
             note += " VZ's misprinted 0.517 is read as 0.507."
         if window == "inferred":
             note += " We chose this window to fit these cells."
+        else:
+            from_start = agreement(stock_table(self.data, WINDOWS[window], align="start"))
+            note += f" With blocks counted from the start, {from_start[field]} are equal."
         return Finding(f"{result[field]} equal", of_cases(result[field], result["cells"]), note)
 
     def count(self, name: str) -> tuple[int, str]:
         inferred, stated = (int(star_counts(self.table(window))[name]) for window in ("inferred", "stated"))
         printed = star_counts(paper.printed_tables())[name]
-        return inferred, f"On the inferred window. The stated one gives {stated}, and the printed tables {printed}."
+        note = f"On the inferred window. The stated one gives {stated}, and the printed tables {printed}."
+        return inferred, note + (" A tie is not counted." if name.startswith("up_top") else "")
 
     def rarest(self, n: int) -> Finding:
         rarest, starred = star_counts(self.table("inferred"))[[f"down_rarest_{n}", f"down_{n}"]]

@@ -104,7 +104,10 @@ def sensitivity(data: Dataset, window: paper.Window = paper.INFERRED_WINDOW) -> 
 
 
 def star_counts(table: pd.DataFrame) -> pd.Series:
-    """The counts of assets that the text of §7 quotes, from a `stock_table`. Significant means one star or more."""
+    """The counts of assets that the text of §7 quotes, from a `stock_table`. Significant means one star or more.
+
+    A run of ups or of downs that ties with another pattern is not counted as the likeliest, or the rarest.
+    """
     cells = table.dropna(subset="p")
     p = cells.pivot(index="ticker", columns="pattern", values="p")
     marked = cells.pivot(index="ticker", columns="pattern", values="stars").astype(float) > 0
@@ -113,8 +116,9 @@ def star_counts(table: pd.DataFrame) -> pd.Series:
         level, down, up = p[level_index(n)], "0" * n, "1" * n
         top = level.eq(level.max(axis=1), axis=0) & marked[level.columns]
         counts[f"down_{n}"] = marked[down]
-        counts[f"down_rarest_{n}"] = marked[down] & (level[down] == level.min(axis=1))
-        counts[f"up_{n}"], counts[f"up_top_{n}"] = marked[up], top[up]
+        counts[f"down_rarest_{n}"] = marked[down] & (level[down] < level.drop(columns=down).min(axis=1))
+        counts[f"up_{n}"] = marked[up]
+        counts[f"up_top_{n}"] = marked[up] & (level[up] > level.drop(columns=up).max(axis=1))
         counts[f"mostly_up_{n}"] = top[[pattern for pattern in top.columns if pattern.count("0") <= 1]].any(axis=1)
     return pd.DataFrame(counts).sum().rename("assets")
 
