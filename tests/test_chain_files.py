@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 import bitree as bt
-from bitree.data.calendar import steps_until
 from bitree.data.quotes import check_against_spot, market_quotes
 
 DAY = pd.Timestamp("2024-01-12")
@@ -49,7 +48,7 @@ def test_a_weekend_means_the_trading_day_before(write):
 
 def test_steps_are_nyse_days():
     expiries = pd.to_datetime(["2024-01-12", "2024-01-16", "2024-01-19", "2024-01-20", "2025-01-10"])
-    assert steps_until(DAY, expiries).tolist() == [0, 1, 4, 4, 249]  # shut on 15 January, and on 9 January 2025
+    assert bt.steps_until(DAY, expiries).tolist() == [0, 1, 4, 4, 249]  # shut on 15 January, and on 9 January 2025
 
 
 @pytest.mark.parametrize(
@@ -87,3 +86,9 @@ def test_parity_is_checked_against_the_spot(write):
     check_against_spot(quotes, 100.4, 0.0, 1 / 252, "ZZ")
     with pytest.warns(bt.BitreeWarning, match="parity implies a spot of 100.45"):
         check_against_spot(quotes, 25.1, 0.0, 1 / 252, "ZZ")
+
+
+def test_steps_from_dates_as_text():
+    assert bt.steps_until("2024-01-12", ["2024-01-12", "2024-01-16", "2024-01-20"]).tolist() == [0, 1, 4]
+    with pytest.raises(bt.BitreeError, match="quoted must be a date"):
+        bt.steps_until(None, ["2024-01-16"])

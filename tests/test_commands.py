@@ -97,3 +97,26 @@ def test_start_up_loads_no_heavy_library():
     script = "import sys, bitree.cli.main; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert not loaded & {"numba", "scipy", "matplotlib", "statsmodels", "arch", "yfinance", "exchange_calendars"}
+
+
+def test_files_that_do_not_belong_together(bitree, write):
+    assert "looks like an option chain" in bitree("price", CHAIN, PRICES).stderr
+    prices = write(made_up.closes().to_csv(), "ZZ.csv")
+    for symbol, other in [("YY220916C00100000", True), ("ZZ220916C00100000", False), ("ZZW220916C00100000", False)]:
+        chain = write(f"symbol,bid,ask\n{symbol},1,2\n", "calls_2022-08-26.csv")
+        assert ("holds options on" in bitree("price", prices, chain).stderr) == other
+
+
+def test_the_wrong_kind_of_argument_is_named():
+    model, prices = bt.MA1(c=0, theta=0, sigma=1, p_up=0.5), made_up.closes()["Close"]
+    mistakes = {
+        "tree must be": lambda: bt.replicate(bt.AdditiveMarket(model, spot=100, rate=0), bt.Vanilla(100)),
+        "market must be": lambda: bt.monte_carlo(model, bt.Vanilla(100), steps=5),
+        "order must be": lambda: bt.fit_arma(prices, (1, 0, 1)),
+        "source must be": lambda: bt.read_prices(io.StringIO()),
+    }
+    for words, mistake in mistakes.items():
+        with pytest.raises(bt.BitreeError, match=words):
+            mistake()
+    with pytest.warns(bt.BitreeWarning, match="not returns"):
+        bt.signs(prices.pct_change().dropna())

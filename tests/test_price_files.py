@@ -188,3 +188,11 @@ def test_gaps_splits_and_a_missing_kind_of_close_are_said():
         check_history(prices.where(prices.index < "2024-02", prices / 4), "ZZ")
     with pytest.warns(bt.BitreeWarning, match="no column of adjusted closes"):
         assert pick_close(prices.to_frame("close"), "adj_close", "ZZ").name == "close"
+
+
+def test_a_ticker_column_never_leaves_the_price_to_a_guess(write):
+    rows = "\n7,2024-01-02,ZZ,9,10\n7,2024-01-03,ZZ,8,11\n"
+    for header in ("PERMNO,date,TICKER,BIDLO,PRC", "gvkey,datadate,tic,prcld,prccd"):
+        assert bt.read_prices(write(header + rows), ticker="ZZ")["close"].tolist() == [10, 11]
+    with pytest.raises(bt.DataError, match="line 1: any of id, lo, fin could be the price"):
+        bt.read_prices(write("id,date,ticker,lo,fin" + rows))

@@ -114,4 +114,4 @@ def test_rolls_spread_and_theta_are_recovered_and_fade():
 
 def test_roll_needs_a_bounce():
     with pytest.raises(bt.EstimationError, match="negative first autocovariance"):
-        bt.roll_spread(np.arange(20) ** 2)
+        bt.roll_spread(np.arange(1, 21) ** 2)

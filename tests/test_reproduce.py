@@ -95,6 +95,8 @@ def test_a_short_history_runs_what_it_can_and_replaces_stale_results(sample_run,
         assert words in result.stderr
     assert not (out / "tables" / "table2.csv").exists()
     assert set(pd.read_csv(out / "scorecard.csv")["verdict"]) == {"not checked"}
+    bitree("reproduce", "--data", data, "--ticker", "new", "--out", out, "--only", "09", "--window", 100)
+    assert figure_numbers(out, "png") == set(range(1, 13))
 
 
 def test_someone_elses_manifest_is_not_overwritten(bitree, write):

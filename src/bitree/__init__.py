@@ -3,6 +3,7 @@
 The names here are the library. `bitree.study` and `bitree.plots` hold the paper's experiments and figures.
 """
 
+from bitree.data.calendar import steps_until
 from bitree.data.chains import read_chain
 from bitree.data.prices import read_prices
 from bitree.data.trades import read_trades
@@ -33,4 +34,5 @@ __all__ = [
     "fit_ar1", "fit_arma", "fit_ma1", "fit_tree", "fit_white_noise", "implied_sigma", "implied_volatility",
     "memory_test", "monte_carlo", "nonpositive_weight", "pattern_frequencies", "pattern_intervals", "pattern_tests",
     "price", "read_chain", "read_prices", "read_trades", "replicate", "roll_spread", "rolling_probabilities", "signs",
+    "steps_until",
 ]  # fmt: skip

@@ -1,5 +1,6 @@
 """Checks on arguments, whose errors name the parameter and its value, and the limits on size."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -22,6 +23,11 @@ MAX_PATTERN_LENGTH = 20
 def note(message: str) -> None:
     """Tell the user of something dropped, assumed or suspect."""
     warnings.warn(message, BitreeWarning, stacklevel=3)
+
+
+def gist(message: object) -> str:
+    """A note without its percentages, by which to tell a repeat."""
+    return re.sub(r"[\d.]+%", "", str(message))
 
 
 def floats(name: str, value: ArrayLike) -> Floats:
@@ -69,6 +75,12 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> None:
     """Refuse a `value` that is not one of `allowed`."""
     if not isinstance(value, str) or value not in allowed:
         raise BitreeError(f"{name} must be {' or '.join(map(repr, allowed))}, got {value!r:.80}.")
+
+
+def instance(name: str, value: object, kind: type | tuple[type, ...], wanted: str) -> None:
+    """Refuse a `value` of another class than `kind`."""
+    if not isinstance(value, kind):
+        raise BitreeError(f"{name} must be {wanted}, got {type(value).__name__}.")
 
 
 def tree_steps(steps: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from bitree import __version__
-from bitree.checks import MAX_PATTERN_LENGTH
+from bitree.checks import MAX_PATTERN_LENGTH, gist
 from bitree.errors import BitreeError, BitreeWarning
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -19,15 +19,22 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 class Commands(click.Group):
-    """Shows notes as plain lines on standard error, and refusals without a traceback."""
+    """Shows each note once, as a plain line on standard error, and refusals without a traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
                 stream.reconfigure(errors="backslashreplace")  # Greek letters, where a Windows pipe has none
+        said = set()
+
+        def say(message: Warning | str, *_: Any, **__: Any) -> None:
+            if gist(message) not in said:
+                said.add(gist(message))
+                click.echo(f"Note: {message}", err=True)
+
         with warnings.catch_warnings():
             warnings.simplefilter("default", BitreeWarning)
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"Note: {message}", err=True)
+            warnings.showwarning = say
             try:
                 return super().invoke(ctx)
             except BitreeError as error:
@@ -75,6 +82,7 @@ end_option = click.option("--end", metavar="DATE", help="The day of the last clo
 @click.option("--only", metavar="05,06", help="Run only these notebooks.")
 @start_option
 @end_option
+@click.option("--window", type=click.IntRange(6), help="Trading days in a rolling window.  [default: 3780]")
 @rate_option
 @click.option("--refresh", is_flag=True, help="With --data yahoo, download everything again.")
 def reproduce(**options: Any) -> None:

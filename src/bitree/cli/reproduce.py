@@ -36,6 +36,7 @@ def reproduce(
     only: str | None,
     start: str | None,
     end: str | None,
+    window: int | None,
     rate: float | None,
     refresh: bool,
 ) -> None:
@@ -47,6 +48,7 @@ def reproduce(
         name: f"{day_of(name, day):%Y-%m-%d}" for name, day in {"start": start, "end": end}.items() if day
     }
     options |= {} if rate is None else {"rate": number("rate", rate)}
+    options |= {} if window is None else {"window": window}
     earlier = _earlier(out)
     dataset = Dataset(data, ticker, refresh)
     dataset.folder.prices(dataset.ticker)  # a fault in the main file shows now, not after the first notebooks
@@ -67,8 +69,12 @@ def reproduce(
     write_atomically(out / "manifest.json", json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
     write_atomically(out / "index.html", report.index(manifest, out))
 
-    for line in dict.fromkeys(line for _, record in sorted(records.items()) for line in record["notes"]):
-        click.echo(line, err=True)
+    first: dict[str, str] = {}
+    for name, record in sorted(records.items()):
+        for line in record["notes"]:
+            first.setdefault(line, name[:2])
+    for line, notebook in first.items():
+        click.echo(f"[{notebook}] {line}", err=True)
     if len({record["data"] for record in manifest["notebooks"].values() if record["data"]}) > 1:
         note("This folder also holds earlier results from other data. Each figure and table names its own.")
     click.echo(f"Report: {out / 'index.html'}")

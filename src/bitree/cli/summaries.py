@@ -86,9 +86,8 @@ def patterns(
     if csv:
         click.echo(table.to_csv(lineterminator="\n"), nl=False)
     else:
-        click.echo(
-            f"\n{_readable(table)}\n\n1 is up, earliest day first. Stars test against a fair coin at 5%, 1% and 0.1%."
-        )
+        click.echo(f"\n{_readable(table)}\n\n1 is up, earliest day first.")
+        click.echo("Stars test against a fair coin, one-sided, at 5%, 1% and 0.1%.")
     if plot:
         from bitree.plots import pattern_bars
 

@@ -1,5 +1,6 @@
 """NYSE trading days."""
 
+from collections.abc import Iterable
 from datetime import date
 from functools import cache
 
@@ -26,9 +27,14 @@ def trading_day(day: pd.Timestamp) -> pd.Timestamp:
     return sessions()[int(_rank(pd.DatetimeIndex([day]))[0]) - 1]
 
 
-def steps_until(quoted: pd.Timestamp, expiries: pd.Series | pd.DatetimeIndex) -> Integers:
-    """The trading days after `quoted`, up to and including each expiry; 0 or less once expired."""
-    return _rank(pd.DatetimeIndex(expiries)) - _rank(pd.DatetimeIndex([quoted]))
+def steps_until(quoted: str | date, expiries: Iterable[str | date]) -> Integers:
+    """The NYSE trading days after `quoted`, up to and including each expiry; 0 or less once expired."""
+    if isinstance(expiries, str | date):
+        raise BitreeError(f"expiries must be a list or a column of dates, got {expiries!r}.")
+    listed = list(expiries)
+    days = {expiry: day_of("an expiry", expiry) for expiry in set(listed)}
+    ends = pd.DatetimeIndex([days[expiry] for expiry in listed])
+    return _rank(ends) - _rank(pd.DatetimeIndex([day_of("quoted", quoted)]))
 
 
 def day_of(name: str, value: str | date) -> pd.Timestamp:

@@ -10,7 +10,7 @@ from bitree.checks import Floats, note, number
 from bitree.data.calendar import day_of, trading_day
 from bitree.data.cells import Ambiguity, stamp
 from bitree.data.columns import CHAINS, OPTIONMETRICS, SIDES, key
-from bitree.data.prices import choose_ticker, named_in, rows_of
+from bitree.data.prices import choose_ticker, is_symbol, named_in, rows_of
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Table, read_table
 from bitree.errors import DataError
@@ -41,13 +41,17 @@ def read_chain(
     `attrs["date"]` is the quote date: `date` if given, else the file's own, else the one in its name, else None. A day
     on which the NYSE was shut means the trading day before. A file with several dates needs `date`, and one with
     several underlyings needs `ticker`. Strikes are divided by `strike_scale`, which by default the layout decides.
+    `attrs["ticker"]` is the underlying that the rows name, or None.
     """
     table = read_table(source, _NAMES, decimal, sheet=ticker)
+    underlying = None
     if (column := table.first(CHAINS["ticker"])) is not None:
         offered = [cell for cell in named_in(table, column) if cell]
         if len(offered) > 1 and not _OCC.search(offered[0]):
-            chosen = choose_ticker(table, offered, ticker, stem_of(source).split("_")[0])
-            table = rows_of(table, column, chosen)
+            underlying = choose_ticker(table, offered, ticker, stem_of(source).split("_")[0])
+            table = rows_of(table, column, underlying)
+        elif len(offered) == 1 and is_symbol(offered[0]):
+            underlying = offered[0]
     table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source), dayfirst)
     table = table.keep(sorted({tuple(cells): row for row, cells in enumerate(table.rows)}.values()))
 
@@ -62,6 +66,8 @@ def read_chain(
     chain = pd.concat(frames, ignore_index=True)[["expiry", "kind", "strike", *QUOTES]]
     if twins := int(chain.duplicated(["expiry", "kind", "strike"]).sum()):
         note(f"{table.name}: {twins} contract(s) share their expiry, kind and strike with another. All are kept.")
+    root = symbols and re.search(r"[A-Z]+", symbols[0].string[: symbols[0].start()].rpartition(":")[2])
+    chain.attrs["ticker"] = underlying or (root[0] if root else None)
     chain.attrs["date"] = None if quoted is None else trading_day(quoted)
     if quoted != chain.attrs["date"]:
         note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {chain.attrs['date']:%Y-%m-%d}.")

@@ -16,9 +16,9 @@ def _names(**fields: str) -> Names:
 PRICES = _names(
     date="date tradedate tradingdate pricedate observationdate datetime timestamp day time datum data fecha dates",
     adj_close="adjclose adjustedclose closeadj adjcloseprice adjustedcloseprice adjusted adjprice adjustedprice",
-    close="close closelast closeprice closingprice closing pxlast last lastprice price value rate "
+    close="close closelast closeprice closingprice closing pxlast last lastprice price prc prccd value rate "
     "schluss schlusskurs zuletzt kurs cloture dernier cierre ultimo zamkniecie",
-    ticker="ticker symbol",
+    ticker="ticker symbol tic",
     other="open high low volume vol change changepercent percentchange chg dividends dividend dividendamount "
     "stocksplits splits splitcoefficient capitalgains openint per adjopen adjhigh adjlow adjvolume vwap return returns "
     "bid ask strike index name currency comment note notes eroffnung hoch tief volumen",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bitree.checks import note
 from bitree.data.cells import stamp
-from bitree.data.columns import PRICES, RATES, key
+from bitree.data.columns import CHAINS, PRICES, RATES, key
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Table, read_table
 
@@ -44,9 +44,13 @@ def prices_in(
     rates: bool | None = None,
 ) -> pd.DataFrame:
     """One ticker's closes from a table."""
+    if (strikes := table.first(CHAINS["strike"][:2])) is not None and len(set(table.text(strikes))) > 1:
+        raise table.error("this has several strikes, so it looks like an option chain, not a price history.")
     layout = _layout(table)
     chosen = choose_ticker(table, tickers_in(table), ticker, stem)
     if (by_row := _ticker_column(table)) is not None:
+        if len(layout) > 1:
+            raise table.error(f"any of {', '.join(layout):.200} could be the price. Name it Close or Adj Close.")
         table = rows_of(table, by_row, chosen)
     columns = layout.get(chosen) or next(iter(layout.values()))
     if rates is None:
@@ -68,7 +72,9 @@ def prices_in(
             note(f"{table.name}: left out the column for {field}, which is empty.")
             del frame[field]
         elif not rates and len(bad := frame[frame[field] <= 0]):
-            message = f"a price must be above 0, got {bad[field].iloc[0]:g}. (For interest rates pass rates=True.)"
+            message = (
+                f"a price must be above 0, got {bad[field].iloc[0]:g}. (In Python, rates=True reads interest rates.)"
+            )
             raise table.error(message, bad["row"].iloc[0])
         elif len(blank := frame[frame[field].isna()]):
             line = table.lines[blank["row"].iloc[0]]
@@ -99,7 +105,7 @@ def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: st
     for name in offered:
         if same_ticker(name, ticker or stem):
             return name
-    if len(offered) == 1 and not (ticker and _is_symbol(offered[0])):
+    if len(offered) == 1 and not (ticker and is_symbol(offered[0])):
         return offered[0]
     shown = ", ".join(offered[:12]) + (", …" if len(offered) > 12 else "")
     if ticker:
@@ -116,7 +122,8 @@ def _ticker_key(label: str) -> str:
     return key(re.sub(r"\.us$", "", label.lower())) or label
 
 
-def _is_symbol(label: str) -> bool:
+def is_symbol(label: str) -> bool:
+    """Whether `label` looks like a ticker."""
     return bool(re.fullmatch(r"\^?[A-Z]{1,5}([.-][A-Z]{1,2})?", label))
 
 
@@ -161,14 +168,14 @@ def _layout(table: Table) -> Layout:
     names = {i: " ".join(table.labels[i]) for i in parts}
     others = [i for i, name in names.items() if key(name) not in _KNOWN and not name.startswith("Unnamed")]
     if len(others) > 1 and len(others) * 2 > len(names):
-        others = [i for i, name in names.items() if i in others or _is_symbol(name)]  # LOW and OPEN are tickers too
+        others = [i for i, name in names.items() if i in others or is_symbol(name)]  # LOW and OPEN are tickers too
     elif any(key(name) in PRICES["other"] for name in names.values()):
         others = []
     if not others:
         raise table.error(f"no price column among: {table.heading}. Name it Close or Adj Close.")
     if len({names[i] for i in others}) < len(others):
         raise table.error(f"two columns have the same name: {table.heading}.")
-    if len(others) == 1 and not _is_symbol(names[others[0]]) and not RATES.fullmatch(key(names[others[0]])):
+    if len(others) == 1 and not is_symbol(names[others[0]]) and not RATES.fullmatch(key(names[others[0]])):
         note(f"{table.name}: no column is called a close, so {names[others[0]]!r} is read as one.")
     return {names[i]: {"close": i} for i in others}
 

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bitree.checks import instance
 from bitree.errors import DataError
 
 MAX_BYTES = 100_000_000
@@ -42,7 +43,10 @@ class Grid:
 
 def name_of(source: Source) -> str:
     """What messages call `source`."""
-    return f"the {type(source).__name__}" if isinstance(source, pd.DataFrame | pd.Series) else Path(source).name
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return f"the {type(source).__name__}"
+    instance("source", source, (str, os.PathLike), "a file's path or a pandas object")
+    return Path(source).name
 
 
 def stem_of(source: Source) -> str:

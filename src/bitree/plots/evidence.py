@@ -50,6 +50,7 @@ def memory_p_values(tests: pd.DataFrame, source: str) -> Sheet:
     ax.axhline(0.05, color=RED, ls="--", lw=1, label="5%")
     ax.set_xticks(x, map(plain, table.index), rotation=90)
     ax.set(yscale="log", ylabel="p-value", title="Against independent days with the same share of ups")
+    ax.set_ylim(min(table["p_value"].min() / 1.5, 0.009), 1.4)
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     figure.legend(loc="outside upper right", ncols=4)
     return figure

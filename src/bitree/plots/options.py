@@ -62,7 +62,7 @@ def implied_surfaces(surface: pd.DataFrame, implied: pd.DataFrame, source: str) 
             surface[surface["kind"] == kind],
             "sigma",
             "$\\sigma_z$, dollars",
-            True,
+            kind == "call",
         )
         space.set_title(f"({letter}) {kind.capitalize()}s")
         amounts = figure.add_subplot(grid[row, 1], xlabel=MONEYNESS, ylabel=units, title="Slices near the money")

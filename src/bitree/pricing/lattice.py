@@ -96,6 +96,7 @@ class Pass:
             note(
                 f"Non-positive stock prices carry {weight:.2%} of the risk-neutral weight after {self.level} steps. "
                 "The model adds its shocks, so the price can go negative, and options come out too dear."
+                + (" At this weight its prices mean little." if weight > 0.05 else "")
             )
         return prices
 

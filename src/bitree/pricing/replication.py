@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bitree.checks import Flags, Floats, Integers, choice
+from bitree.checks import Flags, Floats, Integers, choice, instance
 from bitree.display import card
 from bitree.models.labels import locate, path_at
 from bitree.models.paths import PathFunction, level_batches
@@ -21,6 +21,7 @@ def replicate(tree: Tree, claim: PathFunction, exercise: str = "european") -> "R
     `exercise` is "european", "american", or "fair_holding": American, with early exercise paid on the stock's
     fair-holding value (today's worth of the share held to the end, without its dividends) instead of its price.
     """
+    instance("tree", tree, Tree, "a tree, as from market.tree(steps)")
     choice("exercise", exercise, ("european", "american", "fair_holding"))
     stock = tree.stock
     if exercise == "fair_holding":

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bitree.checks import Floats, count
+from bitree.checks import Floats, count, instance
 from bitree.models.markets import BaseMarket
 from bitree.models.paths import PathFunction, recorded
 from bitree.pricing.claims import payoffs
@@ -27,6 +27,7 @@ class Estimate:
 
 def monte_carlo(market: BaseMarket, claim: PathFunction, *, steps: int, paths: int = 50_000, seed: int = 0) -> Estimate:
     """The price of `claim`, paid after `steps` moves. Only the nodes visited are checked for arbitrage."""
+    instance("market", market, BaseMarket, "a Market or an AdditiveMarket")
     dt = market.intervals(count("steps", steps))
     paths = count("paths", paths, 2, 100_000_000)
     rng = np.random.default_rng(seed)

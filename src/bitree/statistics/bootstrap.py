@@ -45,7 +45,9 @@ def rolling_probabilities(
     window = count("window", window, n, 1_000_000_000)
     windows = len(bits) - window + 1
     if windows < 1:
-        raise NotEnoughData(f"Rolling windows of {window:,} moves need at least that many, got {len(bits):,}.")
+        raise NotEnoughData(
+            f"Rolling windows of {window:,} moves need at least that many, got {len(bits):,}. Shorten the window."
+        )
     if windows << n > MAX_ROLLING_CELLS:
         raise BitreeError(f"{windows:,} windows at n = {n} exceed {MAX_ROLLING_CELLS:,} probabilities. Lower n.")
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bitree.checks import Floats, count
 from bitree.display import card
-from bitree.errors import EstimationError
+from bitree.errors import BitreeError, EstimationError
 from bitree.models.processes import AR1, ARMA, MA1, Process, WhiteNoise
 from bitree.statistics.moves import price_history, signs
 
@@ -98,6 +98,8 @@ def fit_arma(prices: ArrayLike, order: tuple[int, int] = (1, 1)) -> Fit:
     """Gaussian maximum likelihood through statsmodels. `order` counts the φs and the θs."""
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
+    if np.shape(order) != (2,):
+        raise BitreeError(f"order must be two numbers, of φs and of θs, got {order!r}.")
     p, q = (count("order", terms, 0, 20) for terms in order)
     changes, p_up = _changes(prices, least=10 + 2 * (p + q))
     scale = float(changes.std())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import MAX_PATTERN_LENGTH, Floats, Integers, count, floats, number, numbers
+from bitree.checks import MAX_PATTERN_LENGTH, Floats, Integers, count, floats, note, number, numbers
 from bitree.errors import BitreeError, NotEnoughData
 
 FLAT = 1e-6
@@ -28,6 +28,8 @@ def price_history(prices: ArrayLike, least: int) -> Floats:
         raise BitreeError(f'prices must be one series, such as frame["close"], got shape {values.shape}.')
     if len(values) < least:
         raise NotEnoughData(f"This needs at least {least} prices, got {len(values)}.")
+    if values.min() <= 0:
+        note(f"prices go down to {values.min():.4g}. Prices are needed here, not returns or moves.")
     dated = isinstance(prices, pd.Series) and isinstance(prices.index, pd.DatetimeIndex)
     if dated and not pd.Series(prices).index.is_monotonic_increasing:
         raise BitreeError("prices must run from oldest to newest. Use prices.sort_index().")

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bitree.checks import Floats, choice, note, number
+from bitree.data.columns import key
 from bitree.data.history import check_history
+from bitree.data.prices import is_symbol
 from bitree.data.quotes import Quotes, check_against_spot, market_quotes
 from bitree.errors import NotEnoughData
 from bitree.models.processes import Process
@@ -100,7 +102,10 @@ def calibrate(closes: pd.Series, date: pd.Timestamp | str, rate: float, name: st
 
 
 def prepare(ticker: str, day: Calibration, contracts: pd.DataFrame, file: str, caveat: str = "") -> Chain:
-    """Keep the usable quotes of `contracts`, and check them against the spot."""
+    """Keep the usable quotes of `contracts`, and check them against the ticker and the spot."""
+    named = contracts.attrs.get("ticker")
+    if named and is_symbol(ticker) and not key(named).startswith(key(ticker)):  # SPXW options are on SPX
+        note(f"{file} holds options on {named}, but the prices are {ticker}'s.")
     quotes = market_quotes(contracts, day.date, file)
     check_against_spot(quotes.usable, day.spot, day.rate, DAY, file)
     return Chain(

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from bitree.checks import note
+from bitree.checks import gist, note
 from bitree.data.quotes import parity_spots
 from bitree.errors import ArbitrageError, BitreeWarning, EstimationError, NotEnoughData
 from bitree.pricing.options import DAY
@@ -65,11 +65,14 @@ def _dividend_yield(chain: Chain, prices: pd.DataFrame) -> tuple[float, str]:
 
 @contextmanager
 def _notes_about(chain: Chain) -> Iterator[None]:
-    """Say which chain each note is about."""
+    """Say which chain each note is about, and say it once."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BitreeWarning)
         yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    first: dict[str, object] = {}
+    for warning in caught:
+        first.setdefault(gist(warning.message), warning.message)
+    for message in first.values():
         note(f"{chain.day.name}, {chain.day.date:%Y-%m-%d}: {message}")
 
 
