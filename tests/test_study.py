@@ -153,3 +153,10 @@ def test_a_slider_redraws_and_explains_an_arbitrage():
     assert picture.layout.display == "none"
     slider.value = 0.0
     assert (picture.value, words.value, picture.layout.display) == (before, "", None)
+
+
+def test_the_conventions_raise_no_false_alarm():
+    with pytest.warns(bt.BitreeWarning) as notes:
+        table = study.sensitivity(study.Dataset())
+    assert table["equal"].idxmax() == "our conventions"
+    assert not [note for note in notes if "not returns" in str(note.message)]

@@ -1,6 +1,5 @@
 """A bond and a stock on the information tree (§3, §4): the rules by which each node branches."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
@@ -151,11 +150,6 @@ class AdditiveMarket(BaseMarket):
     def discount(self) -> float:
         """1/(1 + rΔt)."""
         return 1 / (1 + self.rate * self.dt)
-
-    @property
-    def yearly(self) -> float:
-        """What turns σ a step into σ a year."""
-        return 1 / math.sqrt(self.dt)
 
     def intervals(self, steps: int) -> Floats:
         return np.full(steps, self.dt)

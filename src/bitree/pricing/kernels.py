@@ -187,13 +187,14 @@ def roll_back(
                 row, column = down_child(lattice, recent, low)
                 floor = gain if early else -np.inf
                 for i in range(high - low):
-                    q, down, up = (
-                        first + slope * small(i),
-                        later[row, index(column + i)],
-                        later[row + 1, index(column + i)],
-                    )
-                    held = discount * (down + q * (up - down))
-                    now[recent, index(low + i)] = max(held if 0 < q < 1 else 0.0, floor + gain_slope * small(i))
+                    down, up = later[row, index(column + i)], later[row + 1, index(column + i)]
+                    held = discount * (down + (first + slope * small(i)) * (up - down))
+                    now[recent, index(low + i)] = max(held, floor + gain_slope * small(i))
+                # A node that admits an arbitrage is worth nothing held. That is rare, so the loop above ignores it.
+                if not (0 < first < 1 and 0 < first + slope * (high - low) < 1):
+                    for i in range(high - low):
+                        if not 0 < first + slope * i < 1:
+                            now[recent, low + i] = max(0.0, floor + gain_slope * i)
             if n > 0:
                 for ups in range(bands[n - 1, 0], low):
                     now[recent, ups] = 0.0

@@ -92,7 +92,7 @@ def sensitivity(data: Dataset, window: paper.Window = paper.INFERRED_WINDOW) -> 
     """`agreement` under our conventions, and with each one changed alone."""
     tables = {
         "our conventions": stock_table(data, window),
-        "a flat day counts as up": stock_table(data, window, rule=lambda closes: 1 - signs(-closes)),
+        "a flat day counts as up": stock_table(data, window, rule=lambda closes: 1 - signs(1 / closes)),
         "any rise counts as up": stock_table(data, window, rule=lambda closes: signs(closes, threshold=0)),
         "blocks from the start": stock_table(data, window, align="start"),
     }
