@@ -10,9 +10,9 @@ from bitree.checks import Floats, note, number
 from bitree.data.calendar import day_of, trading_day
 from bitree.data.cells import Ambiguity, stamp
 from bitree.data.columns import CHAINS, OPTIONMETRICS, SIDES, key
-from bitree.data.prices import choose_ticker, is_symbol, named_in, rows_of
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Table, read_table
+from bitree.data.tickers import choose_ticker, is_symbol, named_in, rows_of
 from bitree.errors import DataError
 
 QUOTES = ("bid", "ask", "last")
@@ -66,8 +66,7 @@ def read_chain(
     chain = pd.concat(frames, ignore_index=True)[["expiry", "kind", "strike", *QUOTES]]
     if twins := int(chain.duplicated(["expiry", "kind", "strike"]).sum()):
         note(f"{table.name}: {twins} contract(s) share their expiry, kind and strike with another. All are kept.")
-    root = symbols and re.search(r"[A-Z]+", symbols[0].string[: symbols[0].start()].rpartition(":")[2])
-    chain.attrs["ticker"] = underlying or (root[0] if root else None)
+    chain.attrs["ticker"] = underlying or (_root(symbols[0]) if symbols else None)
     chain.attrs["date"] = None if quoted is None else trading_day(quoted)
     if quoted != chain.attrs["date"]:
         note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {chain.attrs['date']:%Y-%m-%d}.")
@@ -132,6 +131,12 @@ def _symbols(table: Table) -> list[re.Match[str]]:
         if _OCC.search(table.rows[0][column]) and all(found := [_OCC.search(cell) for cell in table.text(column)]):
             return [match for match in found if match]
     return []
+
+
+def _root(symbol: re.Match[str]) -> str | None:
+    """The letters that an OCC symbol begins with, after any prefix such as "O:"."""
+    letters = re.search(r"[A-Z]+", symbol.string[: symbol.start()].rpartition(":")[2])
+    return letters[0] if letters else None
 
 
 def _expiries(table: Table, symbols: list[re.Match[str]], dayfirst: bool | None) -> pd.DatetimeIndex:

@@ -13,9 +13,10 @@ import pandas as pd
 from bitree.checks import note
 from bitree.data.chains import read_chain
 from bitree.data.columns import PRICES
-from bitree.data.prices import prices_in, read_prices, same_ticker, tickers_in
+from bitree.data.prices import prices_in, read_prices, tickers_in
 from bitree.data.sources import stem_of
 from bitree.data.table import Table, read_table
+from bitree.data.tickers import same_ticker
 from bitree.errors import BitreeError, DataError, NotEnoughData
 
 BILL = "IRX"

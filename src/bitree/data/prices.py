@@ -7,9 +7,10 @@ import pandas as pd
 
 from bitree.checks import note
 from bitree.data.cells import stamp
-from bitree.data.columns import CHAINS, PRICES, RATES, key
+from bitree.data.columns import PRICES, RATES, key
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Table, read_table
+from bitree.data.tickers import choose_ticker, is_symbol, named_in, rows_of
 
 _FIELDS = ("close", "adj_close")
 _KNOWN = {alias for aliases in PRICES.values() for alias in aliases}
@@ -44,7 +45,7 @@ def prices_in(
     rates: bool | None = None,
 ) -> pd.DataFrame:
     """One ticker's closes from a table."""
-    if (strikes := table.first(CHAINS["strike"][:2])) is not None and len(set(table.text(strikes))) > 1:
+    if (strikes := table.first(["strike", "strikeprice"])) is not None and len(set(table.text(strikes))) > 1:
         raise table.error("this has several strikes, so it looks like an option chain, not a price history.")
     layout = _layout(table)
     chosen = choose_ticker(table, tickers_in(table), ticker, stem)
@@ -86,45 +87,6 @@ def tickers_in(table: Table) -> list[str]:
     """The tickers that a table of prices names, in its header or in a column."""
     column = _ticker_column(table)
     return list(_layout(table) if column is None else named_in(table, column))
-
-
-def named_in(table: Table, column: int) -> list[str]:
-    """The tickers in a column, each once however it is spelt."""
-    return list({_ticker_key(cell): cell for cell in dict.fromkeys(table.text(column))}.values())
-
-
-def rows_of(table: Table, column: int, ticker: str) -> Table:
-    """The rows that name `ticker` in `column`."""
-    cells = table.text(column)
-    spellings = {cell for cell in set(cells) if _ticker_key(cell) == _ticker_key(ticker)}
-    return table.keep([row for row, cell in enumerate(cells) if cell in spellings])
-
-
-def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: str) -> str:
-    """The one asked for, else the only one, else the one that the file is named after."""
-    for name in offered:
-        if same_ticker(name, ticker or stem):
-            return name
-    if len(offered) == 1 and not (ticker and is_symbol(offered[0])):
-        return offered[0]
-    shown = ", ".join(offered[:12]) + (", …" if len(offered) > 12 else "")
-    if ticker:
-        raise table.error(f"there is no {ticker} here, only {shown}.")
-    raise table.error(f"there are several series ({shown}). Choose one with --ticker (ticker= in Python).")
-
-
-def same_ticker(label: str, ticker: str) -> bool:
-    """Whether `label` names `ticker`, whatever the case, Yahoo's ^ or Stooq's .US."""
-    return _ticker_key(label) == _ticker_key(ticker) != ""
-
-
-def _ticker_key(label: str) -> str:
-    return key(re.sub(r"\.us$", "", label.lower())) or label
-
-
-def is_symbol(label: str) -> bool:
-    """Whether `label` looks like a ticker."""
-    return bool(re.fullmatch(r"\^?[A-Z]{1,5}([.-][A-Z]{1,2})?", label))
 
 
 def _ticker_column(table: Table) -> int | None:

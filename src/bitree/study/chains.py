@@ -10,8 +10,8 @@ import pandas as pd
 from bitree.checks import Floats, choice, note, number
 from bitree.data.columns import key
 from bitree.data.history import check_history
-from bitree.data.prices import is_symbol
 from bitree.data.quotes import Quotes, check_against_spot, market_quotes
+from bitree.data.tickers import is_symbol
 from bitree.errors import NotEnoughData
 from bitree.models.processes import Process
 from bitree.pricing.claims import KINDS

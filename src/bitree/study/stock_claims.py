@@ -1,6 +1,6 @@
 """What §7 says of the 30 stocks: Tables 2 and 3, and the counts in the text."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import pandas as pd
 
@@ -67,6 +67,10 @@ class StockClaims:
             raise NotEnoughData(f"Needs prices/TICKER.csv over {WINDOWS[window]} for {names}.")
         return table
 
+    @cached_property
+    def stated_from_start(self) -> pd.Series:
+        return agreement(stock_table(self.data, paper.STATED_WINDOW, align="start"))
+
     def full_returns(self) -> tuple[int, str]:
         return int(self.table("stated", paper.STOCKS)["returns"].max()), ""
 
@@ -93,8 +97,7 @@ class StockClaims:
         if window == "inferred":
             note += " We chose this window to fit these cells."
         else:
-            from_start = agreement(stock_table(self.data, WINDOWS[window], align="start"))
-            note += f" With blocks counted from the start, {from_start[field]} are equal."
+            note += f" With blocks counted from the start, {self.stated_from_start[field]} are equal."
         return Finding(f"{result[field]} equal", of_cases(result[field], result["cells"]), note)
 
     def count(self, name: str) -> tuple[int, str]:
