@@ -14,8 +14,8 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from bitree.cli.prose import as_html
-from bitree.study.stocks import starred
-from bitree.study.verdicts import RULES
+from bitree.study.experiments.stocks import starred
+from bitree.study.scoring.verdicts import RULES
 
 _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("bitree.cli"), autoescape=True, trim_blocks=True)
 _TEMPLATES.filters["code"] = lambda source: Markup(highlight(source, PythonLexer(), HtmlFormatter()))

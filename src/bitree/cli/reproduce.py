@@ -19,7 +19,7 @@ from bitree.cli.execution import OwnKernel, execute
 from bitree.data.calendar import day_of
 from bitree.data.files import NOTEBOOKS, write_atomically
 from bitree.errors import BitreeError
-from bitree.study.dataset import Dataset
+from bitree.study.inputs.dataset import Dataset
 
 FORMAT = 1
 MOST_KERNELS = 4

@@ -15,8 +15,8 @@ from bitree.data.prices import read_prices
 from bitree.data.sources import stem_of
 from bitree.errors import BitreeError, DataError
 from bitree.statistics.patterns import pattern_tests
-from bitree.study.chains import MODELS, calibrate, prepare
-from bitree.study.dataset import History
+from bitree.study.inputs.calibration import MODELS, calibrate, prepare
+from bitree.study.inputs.dataset import History
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,7 +18,7 @@ from PIL import Image
 
 from bitree.data.files import write_atomically
 from bitree.errors import BitreeError, BitreeWarning, EstimationError, NotEnoughData
-from bitree.study.dataset import Dataset
+from bitree.study.inputs.dataset import Dataset
 
 RECORD = "record.json"
 _SCREEN_DPI = 90

@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from bitree.plots.style import BLUE, GOLD, GREEN, GREY, INK, PALE, RED, Sheet, plain, sheet, styled
-from bitree.study.chains import MODELS
+from bitree.study.inputs.calibration import MODELS
 
 
 @styled

@@ -1,20 +1,24 @@
 """The paper's experiments on a data folder. Each returns labelled frames; `bitree.plots` draws them."""
 
 from bitree.statistics.forecasts import arma_garch
-from bitree.study.beyond import (
+from bitree.study.experiments.beyond import (
     fig12_in_shuffles,
     later_history,
     losing_runs,
     memory_tests,
     out_of_sample,
 )
-from bitree.study.chains import errors, implied_quotes, implied_surface, price_quotes, price_surface
-from bitree.study.dataset import Dataset
-from bitree.study.latex import latex_table, latex_with_stars
-from bitree.study.limits import binomial_call, bond_convergence, constant_convergence, rates_of, varying_convergence
-from bitree.study.microstructure import by_sampling, simulate_roll
-from bitree.study.paper import INFERRED_WINDOW, STATED_WINDOW, printed_tables
-from bitree.study.patterns import (
+from bitree.study.experiments.chains import errors, implied_quotes, implied_surface, price_quotes, price_surface
+from bitree.study.experiments.latex import latex_table, latex_with_stars
+from bitree.study.experiments.limits import (
+    binomial_call,
+    bond_convergence,
+    constant_convergence,
+    rates_of,
+    varying_convergence,
+)
+from bitree.study.experiments.microstructure import by_sampling, simulate_roll
+from bitree.study.experiments.patterns import (
     bands,
     estimates,
     explained_by_ups,
@@ -25,17 +29,68 @@ from bitree.study.patterns import (
     separations,
     table1,
 )
-from bitree.study.rivals import contest, variations
-from bitree.study.scoring import scorecard
-from bitree.study.stocks import agreement, best_window, sensitivity, star_counts, starred, stock_table, window_search
-from bitree.study.verdicts import RULES
+from bitree.study.experiments.rivals import contest, variations
+from bitree.study.experiments.stocks import (
+    agreement,
+    best_window,
+    sensitivity,
+    star_counts,
+    starred,
+    stock_table,
+    window_search,
+)
+from bitree.study.inputs import paper
+from bitree.study.inputs.dataset import Dataset
+from bitree.study.inputs.paper import INFERRED_WINDOW, STATED_WINDOW, printed_tables
+from bitree.study.scoring import verdicts
+from bitree.study.scoring.scorecard import scorecard
+from bitree.study.scoring.verdicts import RULES
 
 __all__ = [
-    "INFERRED_WINDOW", "RULES", "STATED_WINDOW", "Dataset", "agreement", "arma_garch", "bands", "best_window",
-    "binomial_call", "bond_convergence", "by_sampling", "constant_convergence", "contest", "errors", "estimates",
-    "explained_by_ups", "extreme_paths", "fig12_in_shuffles", "implied_quotes", "implied_surface", "later_history",
-    "latex_table", "latex_with_stars", "losing_runs", "memory_tests", "normal_scores", "normality", "out_of_sample",
-    "price_quotes", "price_surface", "printed_tables", "rates_of", "rolling_summary", "scorecard", "sensitivity",
-    "separations", "simulate_roll", "star_counts", "starred", "stock_table", "table1", "variations",
-    "varying_convergence", "window_search",
+    "INFERRED_WINDOW",
+    "RULES",
+    "STATED_WINDOW",
+    "Dataset",
+    "agreement",
+    "arma_garch",
+    "bands",
+    "best_window",
+    "binomial_call",
+    "bond_convergence",
+    "by_sampling",
+    "constant_convergence",
+    "contest",
+    "errors",
+    "estimates",
+    "explained_by_ups",
+    "extreme_paths",
+    "fig12_in_shuffles",
+    "implied_quotes",
+    "implied_surface",
+    "later_history",
+    "latex_table",
+    "latex_with_stars",
+    "losing_runs",
+    "memory_tests",
+    "normal_scores",
+    "normality",
+    "out_of_sample",
+    "paper",
+    "price_quotes",
+    "price_surface",
+    "printed_tables",
+    "rates_of",
+    "rolling_summary",
+    "scorecard",
+    "sensitivity",
+    "separations",
+    "simulate_roll",
+    "star_counts",
+    "starred",
+    "stock_table",
+    "table1",
+    "variations",
+    "varying_convergence",
+    "verdicts",
+    "window_search",
 ]  # fmt: skip

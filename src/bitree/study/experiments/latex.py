@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from bitree.study.stocks import UNAVAILABLE, starred
+from bitree.study.experiments.stocks import UNAVAILABLE, starred
 
 _PLAIN = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}

@@ -9,9 +9,10 @@ import pandas as pd
 from bitree.errors import NotEnoughData
 from bitree.statistics.bootstrap import rolling_probabilities
 from bitree.statistics.patterns import pattern_frequencies
-from bitree.study import paper, patterns
-from bitree.study.dataset import Dataset, spans
-from bitree.study.verdicts import (
+from bitree.study.experiments import patterns
+from bitree.study.inputs import paper
+from bitree.study.inputs.dataset import Dataset, spans
+from bitree.study.scoring.verdicts import (
     CLOSE,
     DIFFERS,
     REPRODUCED,

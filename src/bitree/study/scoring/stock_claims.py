@@ -5,10 +5,10 @@ from functools import cached_property, partial
 import pandas as pd
 
 from bitree.errors import NotEnoughData
-from bitree.study import paper
-from bitree.study.dataset import Dataset
-from bitree.study.stocks import agreement, star_counts, stock_table
-from bitree.study.verdicts import Claim, Finding, number_claim, of_cases
+from bitree.study.experiments.stocks import agreement, star_counts, stock_table
+from bitree.study.inputs import paper
+from bitree.study.inputs.dataset import Dataset
+from bitree.study.scoring.verdicts import Claim, Finding, number_claim, of_cases
 
 WINDOWS = {"stated": paper.STATED_WINDOW, "inferred": paper.INFERRED_WINDOW}
 ROWS = (*paper.STOCKS, paper.TICKER)

@@ -13,8 +13,8 @@ from bitree.errors import NotEnoughData
 from bitree.models.labels import level_index
 from bitree.statistics.moves import signs, sliding_codes
 from bitree.statistics.patterns import pattern_tests, x_labels
-from bitree.study import paper
-from bitree.study.dataset import Dataset, spans
+from bitree.study.inputs import paper
+from bitree.study.inputs.dataset import Dataset, spans
 
 LENGTHS = (1, 2, 3)
 UNAVAILABLE = "unavailable"

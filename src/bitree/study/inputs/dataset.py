@@ -15,8 +15,8 @@ from bitree.data.history import CLOSES, check_history, pick_close
 from bitree.data.trades import read_trades
 from bitree.errors import BitreeError, DataError, NotEnoughData
 from bitree.statistics.moves import signs
-from bitree.study import paper
-from bitree.study.chains import Calibration, Chain, calibrate, prepare
+from bitree.study.inputs import paper
+from bitree.study.inputs.calibration import Calibration, Chain, calibrate, prepare
 
 
 @dataclass(frozen=True, eq=False)

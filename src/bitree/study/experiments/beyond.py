@@ -11,9 +11,9 @@ from bitree.statistics.bootstrap import rolling_probabilities
 from bitree.statistics.chance import memory_test, shuffled_counts
 from bitree.statistics.forecasts import forecast_score
 from bitree.statistics.moves import signs
-from bitree.study.dataset import Dataset, History
-from bitree.study.paper import ROLLING_DAYS, Window
-from bitree.study.patterns import rolling_summary, separations
+from bitree.study.experiments.patterns import rolling_summary, separations
+from bitree.study.inputs.dataset import Dataset, History
+from bitree.study.inputs.paper import ROLLING_DAYS, Window
 
 FEWEST_MOVES = 100
 

@@ -11,8 +11,9 @@ from bitree.checks import gist, note
 from bitree.data.quotes import parity_spots
 from bitree.errors import ArbitrageError, BitreeWarning, EstimationError, NotEnoughData
 from bitree.pricing.options import DAY
-from bitree.study.chains import MODELS, TREES, Chain, price_quotes
-from bitree.study.dataset import Dataset
+from bitree.study.experiments.chains import price_quotes
+from bitree.study.inputs.calibration import MODELS, TREES, Chain
+from bitree.study.inputs.dataset import Dataset
 
 
 def contest(data: Dataset, rate: float | None = None) -> dict[str, tuple[Chain, pd.DataFrame]]:

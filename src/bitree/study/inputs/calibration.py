@@ -1,4 +1,4 @@
-"""One option chain against the models (§5.1)."""
+"""One day: the models fitted to the closes up to it, and its usable quotes (§5.1)."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,23 +14,15 @@ from bitree.data.quotes import Quotes, check_against_spot, market_quotes
 from bitree.data.tickers import is_symbol
 from bitree.errors import NotEnoughData
 from bitree.models.processes import Process
-from bitree.pricing.claims import KINDS
-from bitree.pricing.formulas import bachelier, black_scholes, implied_volatility
-from bitree.pricing.implied import implied_sigma
+from bitree.pricing.formulas import bachelier, black_scholes
 from bitree.pricing.options import DAY, price
 from bitree.statistics.fits import Fit, fit_ma1, fit_white_noise
-from bitree.study.paper import FIT_CHANGES
+from bitree.study.inputs.paper import FIT_CHANGES
 
 MODELS = {"ma1": "MA(1)", "white_noise": "white noise", "bachelier": "Bachelier", "black_scholes": "Black-Scholes"}
 TREES = ("ma1", "white_noise")
 FEWEST_CLOSES = 30
 YEARLY = 1 / math.sqrt(DAY)
-
-MONEYNESS_BANDS = ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above 1.1"]
-_GROUPS = {
-    "moneyness": ("moneyness", [0, 0.9, 0.97, 1.03, 1.1, np.inf], MONEYNESS_BANDS),
-    "maturity": ("steps", [0, 21, 63, 252, np.inf], ["to 21 days", "to 63", "to 252", "longer"]),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,74 +103,3 @@ def prepare(ticker: str, day: Calibration, contracts: pd.DataFrame, file: str, c
     return Chain(
         ticker, day, quotes._replace(usable=quotes.usable.assign(moneyness=quotes.usable["strike"] / day.spot)), caveat
     )
-
-
-def price_quotes(chain: Chain, dividend_yield: float = 0.0, exercise: str = "european") -> pd.DataFrame:
-    """The usable quotes with a column for each model. The two formulas are European whatever `exercise` is."""
-    quotes, style = chain.quotes.usable, {"exercise": exercise}
-    terms = {model: style if model in TREES else {} for model in MODELS}
-    return quotes.assign(
-        **{model: chain.day.price(model, quotes, 1, dividend_yield=dividend_yield, **terms[model]) for model in MODELS}
-    )
-
-
-def errors(priced: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
-    """Each model's mean absolute error by kind, and within that `by` "moneyness" (K/S) or "maturity"."""
-    groups = [priced["kind"]]
-    if by is not None:
-        choice("by", by, tuple(_GROUPS))
-        column, edges, labels = _GROUPS[by]
-        groups.append(pd.cut(priced[column], edges, labels=labels).rename(by))
-    grouped = priced.filter(list(MODELS)).sub(priced["market"], axis=0).abs().groupby(groups, observed=True)
-    return pd.concat([grouped.size().rename("quotes"), grouped.mean()], axis=1)
-
-
-def price_surface(
-    day: Calibration, quotes: pd.DataFrame | None = None, dividend_yield: float = 0.0, exercise: str = "european"
-) -> pd.DataFrame:
-    """MA(1) prices on a grid of steps and moneyness K/S: over the range of `quotes`, or to two years and ±30%."""
-    low, high, last = (
-        (0.7, 1.3, 504) if quotes is None else (*quotes["moneyness"].agg(["min", "max"]), quotes["steps"].max())
-    )
-    steps = np.unique(np.linspace(1, max(last, 2), 22).round().astype(int))
-    grid = pd.MultiIndex.from_product(
-        [KINDS, steps.tolist(), np.linspace(min(low, 0.95), max(high, 1.05), 41).tolist()]
-    )
-    contracts = grid.to_frame(index=False, name=["kind", "steps", "moneyness"])
-    options = contracts.assign(strike=contracts["moneyness"] * day.spot)
-    return contracts.assign(ma1=day.price("ma1", options, dividend_yield=dividend_yield, exercise=exercise))
-
-
-def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:
-    """Each quote's σ_z in price units a step and as a yearly percentage of the spot, beside Black-Scholes' σ."""
-    day, quotes = chain.day, chain.quotes.usable
-    terms = day.spot, quotes["strike"], quotes["steps"], day.rate, dividend_yield, quotes["kind"]
-    implied = implied_sigma(day.fit.model, quotes["market"], *terms)
-    return quotes.join(implied).assign(
-        sigma_percent=100 * YEARLY * implied["sigma"] / day.spot,
-        black_scholes_percent=100 * implied_volatility(quotes["market"], *terms),
-    )
-
-
-def implied_surface(implied: pd.DataFrame, low: float = 0.8, high: float = 1.2, fewest_steps: int = 10) -> pd.DataFrame:
-    """`implied_quotes` on a grid of moneyness, for the expiries of `fewest_steps` or more, if there are any.
-
-    Within an expiry, running medians of five strikes tame stale quotes. Straight lines join those, and then bridge the
-    holes between expiries. Nothing is extrapolated: outside the quotes the surface is NaN.
-    """
-    grid, columns = np.linspace(low, high, 21), ["sigma", "sigma_percent", "black_scholes_percent"]
-    solved = implied[implied["status"] == "ok"].sort_values("moneyness")
-    if solved.empty:
-        raise NotEnoughData("No quote of this chain has an implied σ.")
-    slices = []
-    for (kind, steps), rows in solved[solved["steps"] >= min(fewest_steps, solved["steps"].max())].groupby(
-        ["kind", "steps"]
-    ):
-        smooth = rows[columns].rolling(5, center=True, min_periods=1).median()
-        values = {name: np.interp(grid, rows["moneyness"], smooth[name], np.nan, np.nan) for name in columns}
-        slices.append(pd.DataFrame({"kind": kind, "steps": steps, "moneyness": grid} | values))
-    surface = pd.concat(slices).set_index("steps")
-    surface[columns] = surface.groupby(["kind", "moneyness"])[columns].transform(
-        lambda values: values.interpolate("index", limit_area="inside")
-    )
-    return surface.reset_index()

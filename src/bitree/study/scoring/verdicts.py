@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from bitree.errors import ArbitrageError, EstimationError, NotEnoughData
-from bitree.study import paper
+from bitree.study.inputs import paper
 
 REPRODUCED, CLOSE, DIFFERS, NOT_CHECKED = "reproduced", "close", "differs", "not checked"
 

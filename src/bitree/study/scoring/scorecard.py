@@ -6,12 +6,13 @@ import pandas as pd
 
 from bitree.errors import NotEnoughData
 from bitree.pricing.claims import KINDS
-from bitree.study import paper
-from bitree.study.chains import MODELS, MONEYNESS_BANDS, errors, price_quotes
-from bitree.study.dataset import Dataset
-from bitree.study.pattern_claims import PatternClaims, require_dia
-from bitree.study.stock_claims import StockClaims
-from bitree.study.verdicts import Claim, Finding, number_claim, of_each
+from bitree.study.experiments.chains import MONEYNESS_BANDS, errors, price_quotes
+from bitree.study.inputs import paper
+from bitree.study.inputs.calibration import MODELS
+from bitree.study.inputs.dataset import Dataset
+from bitree.study.scoring.pattern_claims import PatternClaims, require_dia
+from bitree.study.scoring.stock_claims import StockClaims
+from bitree.study.scoring.verdicts import Claim, Finding, number_claim, of_each
 
 _RIVALS = ("ma1", "black_scholes")
 

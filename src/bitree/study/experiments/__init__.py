@@ -1,0 +1,1 @@
+"""The experiments, the paper's and ours. Each takes inputs and returns labelled frames."""
