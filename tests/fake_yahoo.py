@@ -25,6 +25,7 @@ class FakeYahoo(requests.adapters.BaseAdapter):
         self.asked, self.unexpected = [], []
         self.unknown, self.empty, self.limited = {"WBA", "NOPE"}, set(), {}
         self.offline, self.live, self.factor, self.start = False, True, 1.0, "1998-01-20"
+        self.dividends = {}
         self.session = requests.Session()
         self.session.trust_env = False
         self.session.mount("https://", self)
@@ -81,7 +82,10 @@ class FakeYahoo(requests.adapters.BaseAdapter):
         opening = (closes.index + pd.Timedelta(hours=9.5)).tz_localize("America/New_York").as_unit("s").astype("int64")
         quote = dict.fromkeys(("open", "high", "low", "close"), closes.tolist()) | {"volume": [1] * len(closes)}
         indicators = {"quote": [quote], "adjclose": [{"adjclose": (self.factor * closes).tolist()}]}
-        return {"meta": meta, "timestamp": opening.tolist(), "indicators": indicators}
+        paid = {seconds(day, 9.5, "America/New_York"): cash for day, cash in self.dividends.get(symbol, {}).items()}
+        events = {"dividends": {str(at): {"amount": cash, "date": at} for at, cash in paid.items() if at >= opening[0]}}
+        chart = {"meta": meta, "timestamp": opening.tolist(), "indicators": indicators}
+        return chart | ({"events": events} if events["dividends"] else {})
 
     def options(self, symbol, query):
         dates = {seconds(expiry): steps for expiry, steps in EXPIRIES.items()}

@@ -29,6 +29,31 @@ def test_price_prints_what_the_library_gives(bitree):
     assert "no bid" in result.stderr
 
 
+def test_price_has_six_models_with_dividends_and_rescaling(bitree, write):
+    paid = write("Ex-Dividend Date,Amount\n2021-12-17,1.5\n2022-06-17,1.2\n2022-12-16,99\n")
+    table = table_of(bitree("price", PRICES, CHAIN, "--csv", "--rate", 0.04, "--dividends", paid, "--rescale"))
+    assert list(table)[6:] == ["ma1", "white_noise", "bachelier", "black_scholes", "garch", "markov"]
+    closes = bt.read_prices(PRICES)["close"].loc[:"2022-08-26"].tail(2521)
+    steps = bt.steps_until("2022-08-26", ["2022-12-16", "2023-06-16", "2023-12-15", "2024-06-21"])
+    terms = {"spot": closes.iloc[-1], "rate": 0.04, "dividends": dict(zip(steps, [1.5, 1.2] * 2, strict=True))}
+    fits = {"ma1": bt.fit_ma1(closes.tail(511), True), "garch": bt.fit_garch(closes), "markov": bt.fit_markov(closes)}
+    for name, fit in fits.items():
+        expected = bt.price(fit.model, **terms, **table[["strike", "steps", "kind"]])
+        assert table[name].to_numpy() == pytest.approx(expected)
+    assert "twice" in bitree("price", PRICES, CHAIN, "--dividends", paid, "--dividend-yield", 0.01).stderr
+
+
+def test_a_model_that_cannot_be_fitted_is_a_note(bitree, write):
+    closes = made_up.closes("2022-01-03", "2022-08-26").mul(3)
+    result = bitree("price", write(closes.to_csv(), "ZZ.csv"), CHAIN, "--csv")
+    assert "GARCH is left out. The history is too short" in result.stderr
+    assert table_of(result).isna().any()[lambda empty: empty].index.tolist() == ["garch"]
+    closes.iloc[::2] *= 1.05
+    result = bitree("price", write(closes.to_csv(), "ZZ.csv"), CHAIN)
+    assert "MA(1) is left out. No MA(1) fits" in result.stderr
+    assert "white noise" in result.stdout
+
+
 def test_the_summary_labels_the_sample_and_names_its_rate(bitree, tmp_path):
     result = bitree("price", PRICES, CHAIN, "--plot", tmp_path / "new folder" / "fit.png")
     for words in ("stand-in", "Synthetic", "rate 2.755%", "Mean absolute error"):
@@ -70,9 +95,9 @@ def test_patterns_prints_what_the_library_gives(bitree, tmp_path):
         (["patterns", "nothing.csv"], "does not exist"),
         (["price", PRICES, CHAIN, "--rate", "nan"], "rate must be"),
         (["price", CHAIN, PRICES], "line"),
-        (["reproduce", "--only", "12"], "--only takes numbers"),
+        (["reproduce", "--only", "42"], "--only takes numbers"),
         (["reproduce", "--data", "nowhere"], "is no data folder"),
-        (["reproduce", "--ticker", "SPY"], "no prices for SPY in the bundled sample"),
+        (["reproduce", "--ticker", "QQQ"], "no prices for QQQ in the bundled sample"),
         (["reproduce", "--refresh"], "needs --data yahoo"),
     ],
 )

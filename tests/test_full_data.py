@@ -59,7 +59,7 @@ def test_dias_fit(full):
         "sigma": 3.2242,
         "p_up": 0.5412,
     }
-    assert round(day.fit.standard_errors["theta"], 3) == 0.044
+    assert round(day.fit.standard_errors["theta"], 3) == 0.048  # 0.044 if the variance were constant
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,7 @@ def test_too_much_autocorrelation_has_no_ma1():
         bt.fit_ma1([100, 101] * 30)
 
 
+@pytest.mark.usefixtures("quiet")
 def test_arma_fit_recovers_its_model():
     model = bt.ARMA(c=0.05, phi=[0.5], theta=[0.3], sigma=1.5, p_up=0.5)
     summary = bt.fit_arma(model.simulate(4000, spot=1e4, seed=0)).summary().iloc[:4]

@@ -19,7 +19,7 @@ def verdict(card, start):
 
 
 def test_the_sample_is_small_and_never_called_dia():
-    assert sum(path.stat().st_size for path in SAMPLE.rglob("*") if path.is_file()) < 400_000
+    assert sum(path.stat().st_size for path in SAMPLE.rglob("*") if path.is_file()) < 600_000
     data = study.Dataset()
     assert (len(data.history().moves), round(data.calibration().spot, 2)) == (6365, 322.83)
     for words in (str(data), data.history().source, data.chain().source, str(data.chain())):
@@ -28,6 +28,19 @@ def test_the_sample_is_small_and_never_called_dia():
         assert "market" not in words
     assert "synthetic" in data.chain().source
     assert study.agreement(study.stock_table(data))[["cells", "equal"]].tolist() == [154, 122]
+
+
+def test_the_samples_real_chain_and_trades():
+    data = study.Dataset()
+    chain = data.best_chain()
+    assert (chain.ticker, chain.day.spot, chain.day.rate, len(chain.quotes.usable)) == ("SPY", 382.83, 0.0224, 427)
+    assert "427 market mid prices" in chain.source
+    assert "stand-in" in chain.source
+    quotes = chain.quotes.usable  # all out of the money, so no strike has both a call and a put
+    quotes["market"] = bt.black_scholes(0.24, 382.83, quotes["strike"], quotes["steps"], 0.0224, 0.015, quotes["kind"])
+    assert [chain.parity_yield(steps) for steps in (25, 44, 108)] == pytest.approx([0.015] * 3, abs=3e-4)
+    ((name, trades),) = data.trades().items()
+    assert ("E-mini" in name, round(trades.diff().autocorr(), 2)) == (True, -0.31)
 
 
 def test_nothing_is_checked_on_a_stand_in():

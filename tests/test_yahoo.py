@@ -61,6 +61,16 @@ def test_a_refresh_replaces_the_whole_history(fake, download):
     assert (prices["adj_close"] / prices["close"]).to_numpy() == pytest.approx(0.9)
 
 
+def test_dividends_come_with_the_prices_and_never_replace_the_users(fake, download):
+    fake.dividends["KO"] = {"2023-09-14": 0.46, "2023-11-30": 0.47}
+    folder = download()
+    assert folder.dividends("KO").to_dict() == {pd.Timestamp(day): x for day, x in fake.dividends["KO"].items()}
+    assert folder.dividends("DIA") is None
+    (folder.path / "dividends" / "KO.csv").write_text("date,dividend\n2023-11-30,9\n")
+    with pytest.warns(bt.BitreeWarning, match="dividends/KO.csv is your own file"):
+        assert download(refresh=True).dividends("KO").tolist() == [9]
+
+
 def test_a_rate_limit_is_waited_out(fake, download):
     fake.limited["KO"] = 4
     with pytest.warns(bt.BitreeWarning, match="limiting the rate"):

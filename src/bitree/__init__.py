@@ -5,6 +5,7 @@ The names here are the library. `bitree.study` and `bitree.plots` hold the paper
 
 from bitree.data.calendar import steps_until
 from bitree.data.chains import read_chain
+from bitree.data.dividends import project_dividends, read_dividends
 from bitree.data.prices import read_prices
 from bitree.data.trades import read_trades
 from bitree.errors import ArbitrageError, BitreeError, BitreeWarning, DataError, EstimationError, NotEnoughData
@@ -13,6 +14,7 @@ from bitree.models.labels import Label
 from bitree.models.markets import AdditiveMarket, Market
 from bitree.models.paths import Paths
 from bitree.models.processes import AR1, ARMA, MA1, WhiteNoise
+from bitree.models.states import GARCH, Markov
 from bitree.pricing.claims import Asian, Barrier, Lookback, Vanilla
 from bitree.pricing.formulas import bachelier, black_scholes, implied_volatility
 from bitree.pricing.implied import implied_sigma
@@ -24,15 +26,16 @@ from bitree.statistics.chance import memory_test, pattern_intervals
 from bitree.statistics.fits import fit_ar1, fit_arma, fit_ma1, fit_white_noise, roll_spread
 from bitree.statistics.moves import signs
 from bitree.statistics.patterns import fit_tree, pattern_frequencies, pattern_tests
+from bitree.statistics.state_fits import fit_garch, fit_markov
 
 __version__ = "1.0.0"
 
 __all__ = [
-    "AR1", "ARMA", "MA1", "AdditiveMarket", "ArbitrageError", "Asian", "Barrier", "BitreeError", "BitreeWarning",
-    "DataError", "EstimationError", "InformationTree", "Label", "Lookback", "Market", "NotEnoughData", "Paths",
-    "Vanilla", "WhiteNoise", "bachelier", "black_scholes", "bootstrap_probabilities", "delta", "exercise_boundary",
-    "fit_ar1", "fit_arma", "fit_ma1", "fit_tree", "fit_white_noise", "implied_sigma", "implied_volatility",
-    "memory_test", "monte_carlo", "nonpositive_weight", "pattern_frequencies", "pattern_intervals", "pattern_tests",
-    "price", "read_chain", "read_prices", "read_trades", "replicate", "roll_spread", "rolling_probabilities", "signs",
-    "steps_until",
+    "AR1", "ARMA", "GARCH", "MA1", "AdditiveMarket", "ArbitrageError", "Asian", "Barrier", "BitreeError",
+    "BitreeWarning", "DataError", "EstimationError", "InformationTree", "Label", "Lookback", "Market", "Markov",
+    "NotEnoughData", "Paths", "Vanilla", "WhiteNoise", "bachelier", "black_scholes", "bootstrap_probabilities", "delta",
+    "exercise_boundary", "fit_ar1", "fit_arma", "fit_garch", "fit_ma1", "fit_markov", "fit_tree", "fit_white_noise",
+    "implied_sigma", "implied_volatility", "memory_test", "monte_carlo", "nonpositive_weight", "pattern_frequencies",
+    "pattern_intervals", "pattern_tests", "price", "project_dividends", "read_chain", "read_dividends", "read_prices",
+    "read_trades", "replicate", "roll_spread", "rolling_probabilities", "signs", "steps_until",
 ]  # fmt: skip

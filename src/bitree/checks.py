@@ -1,5 +1,6 @@
 """Checks on arguments, whose errors name the parameter and its value, and the limits on size."""
 
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -28,6 +29,11 @@ def note(message: str) -> None:
 def gist(message: object) -> str:
     """A note without its percentages, by which to tell a repeat."""
     return re.sub(r"[\d.]+%", "", str(message))
+
+
+def cores() -> int:
+    """How many of the processor's cores this program may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def floats(name: str, value: ArrayLike) -> Floats:
@@ -88,8 +94,8 @@ def tree_steps(steps: int) -> int:
     if count("steps", steps) > MAX_TREE_STEPS:
         raise BitreeError(
             f"steps = {steps} needs 2^{steps} paths, and the full tree stops at {MAX_TREE_STEPS} steps. "
-            "Use bitree.price (the lattice) for calls and puts on MA1, AR1 and ARMA, "
-            "or bitree.monte_carlo for any European or path-dependent claim."
+            "Use bitree.price for calls and puts on MA1, AR1, ARMA, GARCH and Markov, "
+            "or bitree.monte_carlo for any claim on any market."
         )
     return int(steps)
 

@@ -101,8 +101,10 @@ def reproduce(**options: Any) -> None:
 @click.option("--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees.")
 @file_options
 @click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]")
+@click.option("--dividends", type=FILE, help="Past cash dividends, by ex-date. The last year's are repeated.")
+@click.option("--rescale", is_flag=True, help="Fit σ to returns × the last close, not to dollar changes.")
 def price(**options: Any) -> None:
-    """Fit MA(1) to PRICES, and price every usable quote of CHAIN."""
+    """Fit six models to PRICES, and price every usable quote of CHAIN."""
     from bitree.cli.summaries import price
 
     price(**options)

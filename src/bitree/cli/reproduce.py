@@ -1,7 +1,6 @@
 """`bitree reproduce`: run the notebooks side by side, and publish their results only when all have succeeded."""
 
 import json
-import os
 import platform
 import tempfile
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -13,7 +12,7 @@ from typing import Any
 import click
 from tqdm import tqdm
 
-from bitree.checks import note, number
+from bitree.checks import cores, note, number
 from bitree.cli import report
 from bitree.cli.execution import OwnKernel, execute
 from bitree.data.calendar import day_of
@@ -91,9 +90,8 @@ def _chosen(only: str | None) -> list[Path]:
 
 
 def _run_all(notebooks: list[Path], staging: Path, options: dict[str, Any]) -> dict[str, Manifest]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     order = sorted(notebooks, key=lambda path: (*_SLOWEST, path.name[:2]).index(path.name[:2]))
-    records, pool = {}, ThreadPoolExecutor(min(cores, MOST_KERNELS))
+    records, pool = {}, ThreadPoolExecutor(min(cores(), MOST_KERNELS))
     try:
         running = {pool.submit(execute, path, staging / path.stem, options): path.stem for path in order}
         with tqdm(

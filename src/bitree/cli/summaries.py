@@ -7,15 +7,16 @@ import click
 import pandas as pd
 
 from bitree import study
-from bitree.checks import note
+from bitree.checks import note, number
 from bitree.data.chains import read_chain
+from bitree.data.dividends import project_dividends, read_dividends
 from bitree.data.folder import BILL, SETTINGS, Folder, bill_rate
 from bitree.data.history import pick_close
 from bitree.data.prices import read_prices
 from bitree.data.sources import stem_of
 from bitree.errors import BitreeError, DataError
 from bitree.statistics.patterns import pattern_tests
-from bitree.study.inputs.calibration import MODELS, calibrate, prepare
+from bitree.study.inputs.calibration import ALL_MODELS, calibrate, prepare
 from bitree.study.inputs.dataset import History
 
 if TYPE_CHECKING:
@@ -26,40 +27,63 @@ _LONGEST_LIST = 64
 
 def price(
     prices: Path, chain: Path, date: str | None, rate: float | None, dividend_yield: float, exercise: str,
-    csv: bool, plot: Path | None, strike_scale: float | None, timezone: str | None, **reading: Any,
+    csv: bool, plot: Path | None, strike_scale: float | None, timezone: str | None, dividends: Path | None,
+    rescale: bool, **reading: Any,
 ) -> None:  # fmt: skip
     """Print each usable quote with its model prices, or a summary of the errors."""
     _check_plot(plot)
+    number("--dividend-yield", dividend_yield)
     name = _name(prices, reading["ticker"])
     closes = pick_close(read_prices(prices, timezone=timezone, rates=False, **reading), "close", name)
     contracts = read_chain(chain, date, strike_scale=strike_scale, **reading)
     if (day := contracts.attrs["date"]) is None:
         raise DataError(f"{chain.name} does not say on which day it was quoted. Pass --date, as in --date 2022-08-26.")
-    if rate is None:
+    folder = _folder_of(chain)
+    if rate is None and (rate := folder.own_rate(chain) if folder else None) is None:
         bills = prices.with_name(f"{BILL}.csv")
         rate = bill_rate(read_prices(bills) if bills.is_file() else None, day)
     for option, value in (("--rate", rate), ("--dividend-yield", dividend_yield)):
         if abs(value) > 0.5:
             note(f"{option} {value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}.")
-    folder = _folder_of(chain)
-    quoted = prepare(
-        name, calibrate(closes, day, rate, name), contracts, chain.name, folder.caveat(chain) if folder else ""
-    )
-    priced = study.price_quotes(quoted, dividend_yield, exercise)
+    if dividends and dividend_yield:
+        raise BitreeError("--dividends and --dividend-yield would count the same payments twice. Give one.")
+    fitted = calibrate(closes, day, rate, name, rescale)
+    quoted = prepare(name, fitted, contracts, chain.name, folder.caveat(chain) if folder else "")
+    paid, payout = None, f"Dividend yield {dividend_yield:.2%}"
+    if dividends:
+        paid = project_dividends(read_dividends(dividends, **reading), day, quoted.quotes.usable["steps"].max())
+        payout = f"{len(paid)} cash dividend(s) ahead, {sum(paid.values()):.2f} in all"
+    priced, failures = quoted.quotes.usable, {}
+    for model in ALL_MODELS:
+        try:
+            priced = priced.assign(
+                **{model: study.price_quotes(quoted, dividend_yield, exercise, paid, [model])[model]}
+            )
+        except BitreeError as reason:
+            priced, failures[model] = priced.assign(**{model: float("nan")}), reason
+    if len(failures) == len(ALL_MODELS):
+        raise failures["ma1"]
+    for model, failure in failures.items():
+        note(f"{ALL_MODELS[model]} is left out. {failure}")
 
-    click.echo(f"{quoted}\nDividend yield {dividend_yield:.2%}; {exercise.capitalize()} exercise", err=csv)
+    click.echo(f"{quoted}\n{payout}; {exercise.capitalize()} exercise", err=csv)
     if exercise == "american":
         note("Black-Scholes and Bachelier are European formulas; only the trees exercise early.")
     if csv:
         click.echo(priced.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"), nl=False)
     else:
-        errors = study.errors(priced).rename(columns=MODELS).rename_axis(None)
-        click.echo(f"\n{quoted.day.fit!r}\nBlack-Scholes volatility: {quoted.day.volatility:.2%} a year")
+        errors = study.errors(priced.drop(columns=list(failures))).rename(columns=ALL_MODELS).rename_axis(None)
+        if "ma1" not in failures:
+            click.echo(f"\n{fitted.fit!r}")
+        click.echo(f"Black-Scholes volatility: {fitted.volatility:.2%} a year")
+        for model in ("garch", "markov"):
+            if model not in failures:
+                click.echo(f"\n{getattr(fitted, model)!r}")
         click.echo(f"\nMean absolute error\n{errors.to_string(float_format='{:.3f}'.format)}")
     if plot:
         from bitree.plots import price_surfaces
 
-        surface = study.price_surface(quoted.day, priced, dividend_yield, exercise)
+        surface = study.price_surface(fitted, priced, dividend_yield, exercise, paid)
         _save(price_surfaces(surface, priced, quoted.source, quoted.basis), plot)
 
 

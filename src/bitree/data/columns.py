@@ -36,6 +36,13 @@ CHAINS = _names(
     ticker="underlyingsymbol actsymbol ticker",
 )
 
+DIVIDENDS = _names(
+    date="exdate exdividenddate exdivdate exeffdate exdt exdatum exdividend date datetime timestamp datum",
+    amount="dividend dividends dividendamount cashamount cashdividend divamt divcash dividendpershare dividende "
+    "distribution amount cash",
+    ticker="ticker symbol tic",
+)
+
 TRADES = _names(date="date", time="time timestamp datetime", price="price tradeprice last")
 
 # Calls and puts side by side: a word before or after the field's name, as in "C_BID" or "Bid (put)".

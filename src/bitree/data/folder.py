@@ -1,4 +1,4 @@
-"""A data folder: prices/TICKER.csv, options/TICKER_YYYY-MM-DD.csv and trades/TICKER_YYYY-MM-DD.txt."""
+"""A data folder: prices/ and dividends/ with TICKER.csv, and options/ and trades/ with TICKER_YYYY-MM-DD.csv."""
 
 import hashlib
 import os
@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bitree.checks import note
+from bitree.checks import note, number
 from bitree.data.chains import read_chain
 from bitree.data.columns import PRICES
+from bitree.data.dividends import read_dividends
 from bitree.data.prices import prices_in, read_prices, tickers_in
 from bitree.data.sources import stem_of
 from bitree.data.table import Table, read_table
@@ -77,6 +78,11 @@ class Folder:
             self._prices[ticker] = frame
         return self._prices[ticker]
 
+    def dividends(self, ticker: str) -> pd.Series | None:
+        """The cash dividends in dividends/TICKER.*, by ex-date; None if there is no such file."""
+        path = self._own_file(ticker, "dividends")
+        return read_dividends(self.use(path), ticker, **self._options(path)) if path else None
+
     def caveat(self, path: Path) -> str:
         """How the folder says that a file is not the real thing ("stand-in", "synthetic"), or ""."""
         return str(self._entry(path).get("caveat", ""))
@@ -115,6 +121,11 @@ class Folder:
         """The 13-week bill rate on `day` as a decimal; 0, with a warning, if the folder has none."""
         return bill_rate(self.prices(BILL) if self.has(BILL) else None, day)
 
+    def own_rate(self, path: Path) -> float | None:
+        """The rate that the folder's settings give for one chain, if any."""
+        rate = self._entry(path).get("rate")
+        return None if rate is None else number(f"{SETTINGS}: rate", rate)
+
     def use(self, path: Path) -> Path:
         """Record that `path` is an input."""
         try:
@@ -128,10 +139,10 @@ class Folder:
         paths = (self.path / kind).glob("*")
         return sorted(path for path in paths if path.suffix.lower() in _ENDINGS and path.name[0] not in ".~")
 
-    def _own_file(self, ticker: str) -> Path | None:
-        paths = [path for path in self._files("prices") if stem_of(path).upper().lstrip("^") == ticker.lstrip("^")]
+    def _own_file(self, ticker: str, kind: str = "prices") -> Path | None:
+        paths = [path for path in self._files(kind) if stem_of(path).upper().lstrip("^") == ticker.lstrip("^")]
         if len(paths) > 1:
-            raise DataError(f"Both {paths[0].name} and {paths[1].name} hold prices for {ticker}. Keep one.")
+            raise DataError(f"Both {paths[0].name} and {paths[1].name} hold {kind} for {ticker}. Keep one.")
         return paths[0] if paths else None
 
     def _in_table(self, ticker: str) -> tuple[Path, Table] | None:
@@ -172,7 +183,7 @@ class Folder:
         return f"{path.parent.name}/{path.name}" if path.name != SETTINGS else SETTINGS
 
 
-_KEYS = {"label", "caveat", "adjusted", "dayfirst", "decimal", "timezone", "strike_scale"}
+_KEYS = {"label", "caveat", "adjusted", "dayfirst", "decimal", "timezone", "strike_scale", "rate"}
 
 
 def bill_rate(percent: pd.DataFrame | None, day: pd.Timestamp) -> float:

@@ -10,6 +10,7 @@ from bitree.data.calendar import steps_until
 from bitree.errors import DataError
 
 PARITY_GAP = 0.02
+_SIDE = 8  # strikes
 
 
 class Quotes(NamedTuple):
@@ -47,13 +48,22 @@ def market_quotes(chain: pd.DataFrame, quoted: pd.Timestamp, name: str) -> Quote
 
 def parity_spots(quotes: pd.DataFrame, rate: float, dt: float) -> pd.Series:
     """By steps to expiry, C − P + discounted K near the money: the spot, less the dividends until then."""
-    pairs = quotes.pivot_table(index=["steps", "strike"], columns="kind", values="market").reindex(
-        columns=["call", "put"]
-    )
-    pairs = pairs.dropna().reset_index()
-    pairs["gap"] = (pairs["call"] - pairs["put"]).abs()
-    pairs["spot"] = pairs["call"] - pairs["put"] + pairs["strike"] / (1 + rate * dt) ** pairs["steps"]
-    return pairs.sort_values("gap", kind="stable").groupby("steps").head(5).groupby("steps")["spot"].median()
+    spots = {}
+    strike, market, is_call = (np.asarray(x) for x in (quotes["strike"], quotes["market"], quotes["kind"] == "call"))
+    for steps in np.unique(quotes["steps"]).tolist():
+        rows = np.flatnonzero(quotes["steps"].to_numpy() == steps)
+        calls, puts = (
+            dict(sorted(zip(strike[side], market[side], strict=True)))
+            for side in (rows[is_call[rows]], rows[~is_call[rows]])
+        )
+        if min(len(calls), len(puts)) >= _SIDE and 0 < min(calls) - max(puts) < 0.02 * max(puts):
+            # Only quotes out of the money: lines through each side's nearest strikes meet between them.
+            middle = (min(calls) + max(puts)) / 2
+            for side, nearest in ((calls, list(calls)[:_SIDE]), (puts, list(puts)[-_SIDE:])):
+                side[middle] = np.polyfit(np.subtract(nearest, middle), [side[k] for k in nearest], 1)[1]
+        if near := sorted(sorted(calls.keys() & puts.keys()), key=lambda k: abs(calls[k] - puts[k]))[:5]:
+            spots[steps] = np.median([calls[k] - puts[k] + k / (1 + rate * dt) ** steps for k in near])
+    return pd.Series(spots, dtype=float, name="spot").rename_axis("steps")
 
 
 def check_against_spot(quotes: pd.DataFrame, spot: float, rate: float, dt: float, name: str) -> None:

@@ -25,6 +25,7 @@ LEDGER = "downloads.json"
 WAITS = (2, 8, 30, 60)  # seconds before each new try after a rate limit
 
 T = TypeVar("T")
+Files = dict[str, pd.DataFrame]  # by their names in the folder
 
 
 class _Missing(Exception):
@@ -42,8 +43,8 @@ def default_folder() -> Path:
 def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = False) -> Folder:
     """Fetch what `folder` lacks of `ticker`, its chain, the bill rate and `others`; with `refresh`, all of it again.
 
-    A history is always fetched whole, since adjusted closes change with every dividend. A file that the user put
-    there or edited is never replaced.
+    A history is always fetched whole, with its dividends, since each of them changes all adjusted closes. A file that
+    the user put there or edited is never replaced.
     """
     from tqdm.auto import tqdm
 
@@ -61,7 +62,7 @@ def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = F
                 kind, symbol = item.split("/")
                 try:
                     stock = connect("^IRX" if symbol == BILL else symbol)
-                    ledger.store(item, *_patiently(lambda: _FETCH[kind](stock, symbol), symbol))  # noqa: B023
+                    ledger.store(item, _patiently(lambda: _FETCH[kind](stock, symbol), symbol))  # noqa: B023
                 except _Missing as missing:
                     if item == items[0] and not Folder(folder).has(ticker):
                         raise DataError(
@@ -116,7 +117,19 @@ class _Ledger:
         self.stale = sorted((set(self.stale) & set(items) or set(items)) - set(theirs))
         self._save()
 
-    def store(self, item: str, name: str, frame: pd.DataFrame) -> None:
+    def store(self, item: str, files: Files) -> None:
+        """Write the item's file, then those that came with it."""
+        main, *others = files
+        self._write(main, files[main])
+        for name in others:
+            try:
+                self._write(name, files[name])
+            except _Missing as reason:
+                note(f"{reason}, so the {name} already there is kept.")
+        self.unavailable.pop(item, None)
+        self._done(item)
+
+    def _write(self, name: str, frame: pd.DataFrame) -> None:
         path = self.folder / name
         if path.exists() and not self.ours(name):
             raise _Missing(f"{name} is your own file")
@@ -125,8 +138,6 @@ class _Ledger:
         content = frame.to_csv(index=False, lineterminator="\n")
         write_atomically(path, content)
         self.files[name] = hashlib.sha256(content.encode()).hexdigest()
-        self.unavailable.pop(item, None)
-        self._done(item)
 
     def give_up(self, item: str, reason: str) -> None:
         if self.present(item):
@@ -156,7 +167,7 @@ def _refuse_worse(path: Path, new: pd.DataFrame) -> None:
     """A reply that has lost history, or live quotes, is a failure in disguise."""
     old = pd.read_csv(path)
     if "Date" in new and (len(new) < 0.99 * len(old) or new["Date"].iloc[-1] < old["Date"].iloc[-1]):
-        raise _Missing(f"Yahoo sent a shorter history ({len(new):,} days against {len(old):,})")
+        raise _Missing(f"Yahoo sent a shorter history ({len(new):,} rows against {len(old):,})")
     if "bid" in new and (new["bid"] > 0).sum() < (old["bid"] > 0).sum() / 2:
         raise _Missing("Yahoo sent far fewer live quotes")
 
@@ -205,8 +216,8 @@ def _patiently(fetch: Callable[[], T], symbol: str) -> T:
             ) from None
 
 
-def _history(stock: Any, symbol: str) -> tuple[str, pd.DataFrame]:
-    history = stock.history(period="max", auto_adjust=False, actions=False).dropna(subset="Close")
+def _history(stock: Any, symbol: str) -> Files:
+    history = stock.history(period="max", auto_adjust=False, actions=True).dropna(subset="Close")
     frame = history.filter(["Close", "Adj Close"])
     if symbol != BILL:
         frame = frame[(frame > 0).all(axis=1)]
@@ -217,10 +228,12 @@ def _history(stock: Any, symbol: str) -> tuple[str, pd.DataFrame]:
     frame.insert(0, "Date", frame.index.strftime("%Y-%m-%d"))  # the exchange's own date
     frame = frame.drop_duplicates("Date", keep="last")  # a running day can come twice
     read_prices(frame.set_index("Date"), rates=symbol == BILL)
-    return f"prices/{symbol}.csv", frame
+    paid = history.filter(["Dividends"]).set_axis(history.index.strftime("%Y-%m-%d").rename("Date")).reset_index()
+    paid = paid[(paid.iloc[:, 1:] > 0).any(axis=1)].drop_duplicates()
+    return {f"prices/{symbol}.csv": frame} | ({f"dividends/{symbol}.csv": paid} if len(paid) else {})
 
 
-def _chain(stock: Any, symbol: str) -> tuple[str, pd.DataFrame]:
+def _chain(stock: Any, symbol: str) -> Files:
     sides, seconds = [], None
     for expiry in stock.options:
         reply = _patiently(lambda: stock.option_chain(expiry), symbol)  # noqa: B023
@@ -236,7 +249,7 @@ def _chain(stock: Any, symbol: str) -> tuple[str, pd.DataFrame]:
         note(f"{symbol}'s chain has no live quotes, as is usual after hours. Use --refresh while the NYSE is open.")
     moment = pd.Timestamp(seconds or time(), unit="s", tz="America/New_York")
     day = trading_day(pd.Timestamp(moment.date()))
-    return f"options/{symbol}_{day:%Y-%m-%d}.csv", chain[["symbol", "expiry", "kind", "strike", "bid", "ask", "last"]]
+    return {f"options/{symbol}_{day:%Y-%m-%d}.csv": chain[["symbol", "expiry", "kind", "strike", "bid", "ask", "last"]]}
 
 
 _FETCH = {"prices": _history, "options": _chain}

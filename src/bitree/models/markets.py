@@ -1,20 +1,22 @@
 """A bond and a stock on the information tree (§3, §4): the rules by which each node branches."""
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import Domain, Floats, number, numbers, tree_steps
+from bitree.checks import Domain, Floats, Integers, number, numbers, tree_steps
 from bitree.display import card
 from bitree.errors import BitreeError
+from bitree.models.dividends import Dividends, accrued, cash_by_step, checked_dividends
 from bitree.models.labels import node_name
 from bitree.models.paths import PathFunction, Paths, level_batches
 from bitree.models.processes import Process
-from bitree.models.tree import Tree
+from bitree.models.states import StateModel
+from bitree.models.tree import Falls, Tree
 
 Parameter = ArrayLike | PathFunction
 
@@ -35,6 +37,7 @@ class BaseMarket(ABC):
 
     spot: float
     dividend_yield: float
+    dividends: Dividends
 
     @abstractmethod
     def intervals(self, steps: int) -> Floats:
@@ -42,11 +45,16 @@ class BaseMarket(ABC):
 
     @abstractmethod
     def branch(self, paths: Paths, dt: float) -> Branching:
-        """The step of length `dt` that follows each of `paths`."""
+        """The step of length `dt` that follows each of `paths`, before any cash dividend."""
+
+    def falls(self, steps: int) -> Falls:
+        """What the cash dividends do to the stock. Where moves multiply its price, it loses the share cash/spot."""
+        return Falls(1 - cash_by_step(self.dividends, steps) / self.spot, np.zeros(steps + 1))
 
     def tree(self, steps: int) -> Tree:
         """Every node of the first `steps` steps, 24 at most."""
         dt = self.intervals(tree_steps(steps))
+        falls = self.falls(len(dt))
         stock, p_up, rate = [np.array([float(self.spot)])], [], []
         for n in range(len(dt)):
             children = np.empty((1 << n, 2))
@@ -54,8 +62,8 @@ class BaseMarket(ABC):
             rate.append(np.empty(1 << n))
             for rows, paths in level_batches(stock, n, float(dt[:n].sum())):
                 children[rows, 0], children[rows, 1], p_up[n][rows], rate[n][rows] = self.branch(paths, dt[n])
-            stock.append(children.ravel())
-        return Tree(tuple(stock), tuple(p_up), tuple(rate), dt, self.dividend_yield)
+            stock.append(children.ravel() * falls.kept[n + 1] - falls.cash[n + 1])
+        return Tree(tuple(stock), tuple(p_up), tuple(rate), dt, self.dividend_yield, falls if self.dividends else None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +73,8 @@ class Market(BaseMarket):
         1 + μΔt + σ√(Δt(1 − p)/p)  with probability p,   or   1 + μΔt − σ√(Δt p/(1 − p))  otherwise.
 
     `p_up`, `mu`, `sigma` and `rate` are each a number, one value a step, or a function of the `Paths` so far. The last
-    three are yearly. `dt` is a number or one value a step, in years. `mu` leaves out dividends.
+    three are yearly. `dt` is a number or one value a step, in years. `mu` leaves out `dividend_yield`. Each of
+    the `dividends`, a mapping from a step to cash, takes the share cash/spot off the stock just after that move.
     """
 
     spot: float
@@ -75,9 +84,10 @@ class Market(BaseMarket):
     rate: Parameter
     dt: ArrayLike = 1 / 252
     dividend_yield: float = 0.0
+    dividends: Dividends = None
 
     def __post_init__(self) -> None:
-        number("spot", self.spot, "positive")
+        object.__setattr__(self, "dividends", checked_dividends(self.dividends, number("spot", self.spot, "positive")))
         number("dividend_yield", self.dividend_yield)
         for name in (*_DOMAINS, "dt"):
             if name == "dt" or not callable(getattr(self, name)):
@@ -97,12 +107,8 @@ class Market(BaseMarket):
         p, mu, sigma, rate = (self._value(name, paths) for name in _DOMAINS)
         up = 1 + mu * dt + sigma * np.sqrt(dt * (1 - p) / p)
         down = 1 + mu * dt - sigma * np.sqrt(dt * p / (1 - p))
-        for asset, factor, remedy in (("stock", down, "sigma, p_up or dt"), ("bond", 1 + rate * dt, "|rate| or dt")):
-            if factor.min() <= 0:
-                node = node_name(paths.name(int(factor.argmin())))
-                raise BitreeError(
-                    f"The {asset} factor at {node} is {factor.min():.4g}, but must be positive. Reduce {remedy}."
-                )
+        _require_positive(paths, "stock", down, "sigma, p_up or dt")
+        _require_positive(paths, "bond", 1 + rate * dt, "|rate| or dt")
         stock = paths.stock
         return Branching(stock * down, stock * up, p, rate)
 
@@ -114,30 +120,35 @@ class Market(BaseMarket):
 
     def _repr_html_(self) -> str:
         shown = {
-            name: "by path" if callable(value) else "by step" if np.ndim(value) else value
+            name: "by path" if callable(value) else "by step" if np.ndim(value) or isinstance(value, dict) else value
             for name, value in vars(self).items()
+            if value is not None
         }
         return card("Market", pd.DataFrame(shown, index=[""]))
 
 
-@dataclass(frozen=True)
-class AdditiveMarket(BaseMarket):
-    """The market of §4.1: the stock's changes follow `model`, with a constant rate and equal steps."""
+def _require_positive(paths: Paths, asset: str, factor: Floats, remedy: str) -> None:
+    if factor.min() <= 0:
+        node = node_name(paths.name(int(factor.argmin())))
+        raise BitreeError(f"The {asset} factor at {node} is {factor.min():.4g}, but must be positive. Reduce {remedy}.")
 
-    model: Process
-    _: KW_ONLY
+
+@dataclass(frozen=True, kw_only=True)
+class SteadyMarket(BaseMarket):
+    """A market with a constant rate and equal steps."""
+
     spot: float
     rate: float
     dt: float = 1 / 252
     dividend_yield: float = 0.0
+    dividends: Dividends = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Process):
-            raise BitreeError(f"model must be a WhiteNoise, MA1, AR1 or ARMA, got {type(self.model).__name__}.")
         for name in ("spot", "dt"):
             object.__setattr__(self, name, number(name, getattr(self, name), "positive"))
         for name in ("rate", "dividend_yield"):
             object.__setattr__(self, name, number(name, getattr(self, name)))
+        object.__setattr__(self, "dividends", checked_dividends(self.dividends, self.spot))
         if self.rate * self.dt <= -1:
             raise BitreeError(f"rate must exceed −1/dt for the bond to stay positive, got {self.rate:g}.")
 
@@ -154,11 +165,48 @@ class AdditiveMarket(BaseMarket):
     def intervals(self, steps: int) -> Floats:
         return np.full(steps, self.dt)
 
+
+@dataclass(frozen=True)
+class AdditiveMarket(SteadyMarket):
+    """The market of §4.1: the stock's changes follow `model`. It falls by each of the `dividends`, step: cash."""
+
+    model: Process
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Process):
+            remedy = " Use model.market(spot, rate)." if isinstance(self.model, StateModel) else ""
+            raise BitreeError(f"model must be a WhiteNoise, MA1, AR1 or ARMA, got {type(self.model).__name__}.{remedy}")
+        super().__post_init__()
+
+    def falls(self, steps: int) -> Falls:
+        return Falls(np.ones(steps + 1), cash_by_step(self.dividends, steps))
+
+    def forwards(self, steps: Integers) -> Floats:
+        """The risk-neutral mean of the price after each number of `steps`."""
+        paid = accrued(cash_by_step(self.dividends, int(steps.max(initial=0))), 1 + self.carry)
+        return np.asarray(self.spot * (1 + self.carry) ** steps - paid[steps])
+
     def branch(self, paths: Paths, dt: float) -> Branching:
-        model, now = self.model, paths.step
+        model, now, paid = self.model, paths.step, self.dividends or {}
         expected = paths.stock + model.c
         for lag, phi in enumerate(model.ar[:now]):
-            expected += phi * (paths.price(now - lag) - paths.price(now - lag - 1))
+            expected += phi * (paths.price(now - lag) + paid.get(now - lag, 0.0) - paths.price(now - lag - 1))
         for lag, theta in enumerate(model.ma[:now]):
             expected += theta * np.where(paths.move(now - lag), model.z_up, model.z_down)
         return Branching(expected + model.z_down, expected + model.z_up, np.asarray(model.p_up), np.asarray(self.rate))
+
+
+@dataclass(frozen=True)
+class StateMarket(SteadyMarket):
+    """The market of a GARCH or Markov `model`, as made by its `market` method."""
+
+    model: StateModel
+
+    def branch(self, paths: Paths, dt: float) -> Branching:
+        stock, states = paths.stock, np.array([self.model.start])
+        if now := paths.step:
+            kept = 1 - (self.dividends or {}).get(now, 0.0) / self.spot
+            states = self.model.state_of(paths, stock / kept / paths.price(now - 1) - 1)
+        (down, up), (_, _, p_up) = self.model.returns(states), self.model.moments(states)
+        _require_positive(paths, "stock", 1 + down, "the volatility, its persistence or the steps")
+        return Branching(stock * (1 + down), stock * (1 + up), p_up, np.asarray(self.rate))

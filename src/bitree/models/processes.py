@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,10 @@ import pandas as pd
 from bitree.checks import Floats, count, number, numbers
 from bitree.display import card
 from bitree.errors import BitreeError
+from bitree.models.dividends import Dividends
+
+if TYPE_CHECKING:
+    from bitree.models.markets import AdditiveMarket
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,6 +85,14 @@ class Process:
         changes = self._feed_back(self.c + np.convolve(shocks, (1.0, *self.ma))[:steps])
         prices = number("spot", spot) + np.concatenate([[0.0], changes.cumsum()])
         return pd.Series(prices, name="simulated price").rename_axis("step")
+
+    def market(
+        self, spot: float, rate: float, dividend_yield: float = 0.0, dt: float = 1 / 252, dividends: Dividends = None
+    ) -> "AdditiveMarket":
+        """This stock beside a bond: a market for `tree`, `replicate` and `monte_carlo`."""
+        from bitree.models.markets import AdditiveMarket
+
+        return AdditiveMarket(self, spot=spot, rate=rate, dt=dt, dividend_yield=dividend_yield, dividends=dividends)
 
     @property
     def parameters(self) -> pd.Series:

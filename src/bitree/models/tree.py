@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,13 @@ MAX_FRAME_STEPS = 20
 Columns = dict[str, NDArray[np.generic]]
 
 
+class Falls(NamedTuple):
+    """Cash dividends, by step: just after move n, the stock goes from S to kept[n]·S − cash[n]."""
+
+    kept: Floats
+    cash: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Tree:
     """Made by `Market.tree`. `stock[n]` holds the 2ⁿ prices after n moves; `p_up[n]` and `rate[n]` govern the next."""
@@ -26,6 +34,7 @@ class Tree:
     rate: tuple[Floats, ...]
     dt: Floats
     dividend_yield: float
+    falls: Falls | None = None
 
     @property
     def steps(self) -> int:
@@ -35,6 +44,11 @@ class Tree:
     def time(self, n: int) -> float:
         """tₙ, in years."""
         return float(self.dt[:n].sum())
+
+    def before_dividend(self, n: int, nodes: Integers | slice = slice(None)) -> Floats:
+        """The prices at `nodes` of level `n` with that step's cash dividend put back: what a share has brought."""
+        stock = self.stock[n][nodes]
+        return stock if self.falls is None else np.asarray((stock + self.falls.cash[n]) / self.falls.kept[n])
 
     def columns(self, n: int, nodes: Integers) -> Columns:
         """What is known at `nodes` of level `n`. The last four describe the next step, so leaves have none."""
@@ -47,7 +61,7 @@ class Tree:
         p = mu = sigma = rate = np.full(len(nodes), np.nan)
         if n < self.steps:
             p, rate, dt = self.p_up[n][nodes], self.rate[n][nodes], self.dt[n]
-            down, up = self.stock[n + 1][2 * nodes], self.stock[n + 1][2 * nodes + 1]
+            down, up = self.before_dividend(n + 1, 2 * nodes), self.before_dividend(n + 1, 2 * nodes + 1)
             base = np.where(stock > 0, stock, np.nan)  # an additive tree can reach prices that have no return
             mu = (p * up + (1 - p) * down - stock) / base / dt
             sigma = (up - down) / base * np.sqrt(p * (1 - p) / dt)

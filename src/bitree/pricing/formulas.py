@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bitree.checks import Floats, floats, number, numbers
+from bitree.errors import BitreeError
+from bitree.models.dividends import Dividends, accrued, cash_by_step, checked_dividends
 from bitree.pricing.contracts import Contracts, spread
 from bitree.pricing.options import DAY
 
@@ -23,11 +25,15 @@ def black_scholes(
     dividend_yield: float = 0.0,
     kind: ArrayLike = "call",
     dt: float = DAY,
+    dividends: Dividends = None,
 ) -> float | Floats:
-    """Prices under dS = (r − y)S dt + σS dW, with T = steps × dt. `sigma` is a yearly decimal."""
+    """Prices under dS = (r − y)S dt + σS dW, with T = steps × dt. `sigma` is a yearly decimal.
+
+    Cash `dividends`, step: cash, come off the forward price, as if their present value were set aside today.
+    """
     sigmas = numbers("sigma", sigma, "positive")
     contracts = Contracts.broadcast(strike, steps, kind, sigma=sigmas)
-    terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
+    terms = Terms.of(contracts, spot, rate, dividend_yield, dt, dividends)
     return terms.price(lognormal_premium, spread(sigmas, contracts.shape) * np.sqrt(terms.years))
 
 
@@ -40,13 +46,14 @@ def bachelier(
     dividend_yield: float = 0.0,
     kind: ArrayLike = "call",
     dt: float = DAY,
+    dividends: Dividends = None,
 ) -> float | Floats:
     """Prices under dS = (r − y)S dt + σ dW, the limit of the white-noise tree. `sigma` is in price units a year."""
     from scipy.special import exprel
 
     sigmas = numbers("sigma", sigma, "positive")
     contracts = Contracts.broadcast(strike, steps, kind, sigma=sigmas)
-    terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
+    terms = Terms.of(contracts, spot, rate, dividend_yield, dt, dividends)
     variance = terms.years * exprel(2 * (rate - dividend_yield) * terms.years)
     return terms.price(normal_premium, spread(sigmas, contracts.shape) * np.sqrt(variance))
 
@@ -60,13 +67,14 @@ def implied_volatility(
     dividend_yield: float = 0.0,
     kind: ArrayLike = "call",
     dt: float = DAY,
+    dividends: Dividends = None,
 ) -> float | Floats:
     """The yearly σ at which Black-Scholes gives `prices`; NaN for a price that is missing or outside its bounds."""
     from scipy.optimize.elementwise import find_root
 
     quotes = floats("prices", prices)
     contracts = Contracts.broadcast(strike, steps, kind, prices=quotes)
-    terms = Terms.of(contracts, spot, rate, dividend_yield, dt)
+    terms = Terms.of(contracts, spot, rate, dividend_yield, dt, dividends)
     premium = spread(quotes, contracts.shape) / terms.discount - contracts.payoff(terms.forward)
     rows = (premium > 1e-12 * spot) & (premium < np.minimum(terms.forward, contracts.strike)) & (terms.years > 0)
 
@@ -107,11 +115,19 @@ class Terms(NamedTuple):
     discount: Floats
 
     @classmethod
-    def of(cls, contracts: Contracts, spot: float, rate: float, dividend_yield: float, dt: float) -> Self:
+    def of(
+        cls, contracts: Contracts, spot: float, rate: float, dividend_yield: float, dt: float, dividends: Dividends
+    ) -> Self:
         """Check the market's numbers and apply them."""
         years = contracts.steps.astype(np.float64) * number("dt", dt, "positive")
         growth = number("rate", rate) - number("dividend_yield", dividend_yield)
-        return cls(contracts, years, number("spot", spot, "positive") * np.exp(growth * years), np.exp(-rate * years))
+        forward = number("spot", spot, "positive") * np.exp(growth * years)
+        if paid := checked_dividends(dividends, spot):
+            cash = cash_by_step(paid, int(contracts.steps.max(initial=0)))
+            forward -= accrued(cash, math.exp(growth * dt))[contracts.steps]
+            if (forward <= 0).any():
+                raise BitreeError(f"The dividends, {cash.sum():g} in all, are worth more than the spot, {spot:g}.")
+        return cls(contracts, years, forward, np.exp(-rate * years))
 
     def price(self, premium: Premium, deviation: Floats) -> float | Floats:
         """The discounted payoff at the forward, plus the `premium` for uncertainty where any time is left."""

@@ -5,10 +5,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bitree.checks import floats
-from bitree.models.markets import AdditiveMarket
+from bitree.models.dividends import Dividends
 from bitree.models.processes import Process
 from bitree.pricing.contracts import Contracts, spread
-from bitree.pricing.options import DAY, TOLERANCE, is_american, worth_exercising
+from bitree.pricing.options import DAY, TOLERANCE, is_american, require_additive, worth_exercising
 
 
 def implied_sigma(
@@ -23,6 +23,7 @@ def implied_sigma(
     exercise: str = "european",
     dt: float = DAY,
     tolerance: float = TOLERANCE,
+    dividends: Dividends = None,
 ) -> pd.DataFrame:
     """One row a quote: the `sigma` that matches it with the model's other parameters fixed, and a `status`.
 
@@ -32,13 +33,14 @@ def implied_sigma(
     """
     from bitree.pricing.inversion import ROUNDING, invert  # loads numba
 
-    market = AdditiveMarket(model, spot=spot, rate=rate, dividend_yield=dividend_yield, dt=dt)
+    require_additive(model, "implied_sigma", "Use bitree.implied_volatility on its prices, for Black-Scholes' σ.")
+    market = model.market(spot, rate, dividend_yield, dt, dividends)
     given = floats("prices", prices)
     contracts = Contracts.broadcast(strike, steps, kind, prices=given)
     quotes = spread(given, contracts.shape)
     early = is_american(exercise) & worth_exercising(market, contracts)
 
-    forward, discount = market.spot * (1 + market.carry) ** contracts.steps, market.discount**contracts.steps
+    forward, discount = market.forwards(contracts.steps), market.discount**contracts.steps
     floor = np.maximum(discount * contracts.payoff(forward), early * contracts.payoff(market.spot))
     ceiling = np.where(contracts.sign > 0, market.spot, contracts.strike)
     ceiling = np.maximum(ceiling, discount * np.where(contracts.sign > 0, forward, contracts.strike))

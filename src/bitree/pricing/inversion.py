@@ -61,7 +61,7 @@ def invert(
 def _bachelier_start(market: AdditiveMarket, contracts: Contracts, quotes: Floats) -> tuple[Floats, Floats]:
     """Bachelier's σ a step, which is within a few percent, and the slope of log time value against log σ there."""
     strike, steps, _, _ = contracts
-    forward = market.spot * (1 + market.carry) ** steps
+    forward = market.forwards(steps)
     premium = quotes / market.discount**steps - contracts.payoff(forward)
     # The premium is the deviation times a function of d = |F − K| / deviation alone, so one table inverts it.
     d = np.geomspace(1e-4, 12, 400)

@@ -42,6 +42,7 @@ class Lattice(NamedTuple):
     memory: int
     carry: float
     discount: float
+    cash: Floats  # the dividend after each move; `trend` has lost it already
 
 
 @kernel
@@ -67,7 +68,7 @@ def q_line(lattice: Lattice, sigma: float, n: int, recent: int, ups: int) -> tup
     """q at a node, and what each further up adds to it."""
     row, column = down_child(lattice, recent, ups)
     forward = stock_at(lattice, sigma, n, recent, ups) * (1 + lattice.carry)
-    q = (forward - stock_at(lattice, sigma, n + 1, row, column)) / (sigma * lattice.lift[1])
+    q = (forward - stock_at(lattice, sigma, n + 1, row, column) - lattice.cash[n + 1]) / (sigma * lattice.lift[1])
     return q, lattice.carry * lattice.rise / lattice.lift[1]
 
 

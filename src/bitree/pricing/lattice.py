@@ -1,13 +1,12 @@
 """The lattice into which an additive tree folds: how it is built, and the passes over it."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
-from bitree.checks import Floats, Integers, note, number
+from bitree.checks import Floats, Integers, cores, note, number
 from bitree.errors import ArbitrageError, BitreeError
 from bitree.models.labels import node_name, path_at
 from bitree.models.markets import AdditiveMarket
@@ -44,14 +43,16 @@ def build(market: AdditiveMarket, steps: int, tolerance: float) -> kernels.Latti
     lift = np.zeros(1)
     for lag in range(memory):
         lift = np.concatenate([lift, lift + (z_up - z_down) * impact[lag]])
+    cash = market.falls(steps).cash
     return kernels.Lattice(
-        trend=market.spot + np.concatenate([[0.0], model.means(steps).cumsum()]),
+        trend=market.spot + np.concatenate([[0.0], model.means(steps).cumsum()]) - cash.cumsum(),
         lowest=z_down * np.concatenate([[0.0], impact.cumsum()]),
         lift=lift,
         rise=float((z_up - z_down) * impact[-1]),
         memory=memory,
         carry=market.carry,
         discount=market.discount,
+        cash=cash,
     )
 
 
@@ -170,8 +171,7 @@ def in_parallel(work: Callable[[Integers], Floats], steps: Integers, memory: int
     """`work` on every row, dealt out to the processor's cores when there is enough of it."""
     rows = np.argsort(steps, kind="stable")
     level_size = (int(steps.max()) + 2) << memory
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads = min(cores, len(rows), MAX_NODES // level_size)
+    threads = min(cores(), len(rows), MAX_NODES // level_size)
     if threads < 2 or (steps**1.5).sum() * 2**memory < _THREADED_WORK:
         return work(np.arange(len(rows)))
     shares = [rows[k::threads].copy() for k in range(threads)]

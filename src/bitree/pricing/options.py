@@ -1,4 +1,4 @@
-"""Calls and puts on WhiteNoise, MA1, AR1 and ARMA at real maturities, through the lattice."""
+"""Calls and puts at real maturities: on the lattice for the additive models, and on the grid for GARCH and Markov."""
 
 from typing import TYPE_CHECKING
 
@@ -6,21 +6,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import Floats, choice, count
-from bitree.errors import BitreeError
-from bitree.models.markets import AdditiveMarket
+from bitree.checks import MAX_TREE_STEPS, Flags, Floats, choice, count, instance, number
+from bitree.errors import ArbitrageError, BitreeError
+from bitree.models.dividends import Dividends
+from bitree.models.markets import AdditiveMarket, BaseMarket, StateMarket, SteadyMarket
 from bitree.models.processes import Process
+from bitree.models.states import StateModel
 from bitree.pricing.contracts import Contracts
 
 if TYPE_CHECKING:
     from bitree.pricing.lattice import Pass
 
 DAY = 1 / 252
-TOLERANCE = 1e-7
+TOLERANCE = 1e-7  # of the spot, on the lattice
+GRID_TOLERANCE = 5e-5
+
+Model = Process | StateModel
 
 
 def price(
-    model: Process,
+    model: Model,
     spot: float,
     strike: ArrayLike,
     steps: ArrayLike,
@@ -29,25 +34,29 @@ def price(
     kind: ArrayLike = "call",
     exercise: str = "european",
     dt: float = DAY,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
+    dividends: Dividends = None,
 ) -> float | Floats:
     """The price of calls and puts that expire after `steps` price moves. `strike`, `steps` and `kind` broadcast.
 
-    Rates are yearly decimals and `dt` is a step in years. A moving average is priced exactly. An autoregressive
-    model's memory is cut where no node moves by more than `tolerance` × spot.
+    Rates are yearly decimals and `dt` is a step in years. `dividends` maps a step to the cash by which the stock falls
+    just after that move. A moving average is priced exactly. Otherwise `tolerance` is the error allowed, as a share of
+    the spot: by default 1e-7 for an autoregression, and 5e-5 for GARCH and Markov.
     """
-    market = AdditiveMarket(model, spot=spot, rate=rate, dividend_yield=dividend_yield, dt=dt)
-    contracts, american = Contracts.broadcast(strike, steps, kind), is_american(exercise)
+    market = _market(model, spot, rate, dividend_yield, dt, dividends)
+    contracts = Contracts.broadcast(strike, steps, kind)
+    early = is_american(exercise) & worth_exercising(market, contracts) & (contracts.steps > 0)
+    if isinstance(market, StateMarket):
+        return contracts.shaped(_on_grid(market, contracts, early, tolerance)[:, 0])
     forward = _forward(market, int(contracts.steps.max(initial=0)), tolerance)
     prices = forward.european(contracts)
-    if american:
-        early = (contracts.steps > 0) & worth_exercising(market, contracts)
+    if early.any():
         prices[early] = forward.backward(contracts.take(early), early=True)[:, 0]
     return contracts.shaped(prices)
 
 
 def delta(
-    model: Process,
+    model: Model,
     spot: float,
     strike: ArrayLike,
     steps: ArrayLike,
@@ -56,20 +65,28 @@ def delta(
     kind: ArrayLike = "call",
     exercise: str = "european",
     dt: float = DAY,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
+    dividends: Dividends = None,
 ) -> float | Floats:
-    """The shares that hedge each option over its first step; with no step left, the slope of the payoff."""
-    market = AdditiveMarket(model, spot=spot, rate=rate, dividend_yield=dividend_yield, dt=dt)
+    """The shares that hedge each option over its first step. The arguments are those of `price`.
+
+    An option that is exercised now, because it has no step left or is American and worth no more alive, has ±1.
+    """
+    market = _market(model, spot, rate, dividend_yield, dt, dividends)
     contracts, american = Contracts.broadcast(strike, steps, kind), is_american(exercise)
-    forward = _forward(market, int(contracts.steps.max(initial=0)), tolerance)
-    deltas = np.where(forward.european(contracts) > 0, contracts.sign, 0.0)
-    alive = contracts.steps > 0
-    deltas[alive] = forward.backward(contracts.take(alive), american)[:, 1]
-    return contracts.shaped(deltas)
+    alive, payoff = contracts.steps > 0, contracts.payoff(market.spot)
+    if isinstance(market, StateMarket):
+        results = _on_grid(market, contracts, american & worth_exercising(market, contracts), tolerance)
+    else:
+        forward = _forward(market, int(contracts.steps.max(initial=0)), tolerance)
+        results = np.column_stack([forward.european(contracts), np.zeros(len(alive))])
+        results[alive] = forward.backward(contracts.take(alive), american)
+    settled = (payoff > 0) & (~alive | (american & (results[:, 0] - payoff <= 1e-12 * market.spot)))
+    return contracts.shaped(np.where(settled, contracts.sign, results[:, 1]))
 
 
 def exercise_boundary(
-    model: Process,
+    model: Model,
     spot: float,
     strike: float,
     steps: int,
@@ -77,16 +94,27 @@ def exercise_boundary(
     dividend_yield: float = 0.0,
     kind: str = "put",
     dt: float = DAY,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
+    dividends: Dividends = None,
 ) -> pd.Series:
-    """By step, the highest price at which an American put is exercised, or the lowest for a call; NaN where none."""
-    market = AdditiveMarket(model, spot=spot, rate=rate, dividend_yield=dividend_yield, dt=dt)
+    """By step, the highest price at which an American put is exercised, or the lowest for a call; NaN where none.
+
+    The decision also depends on the model's state, such as GARCH's variance. Past this edge nobody exercises; short of
+    it, a holder in a more volatile state may still wait.
+    """
+    market = _market(model, spot, rate, dividend_yield, dt, dividends)
     contract = Contracts.broadcast(strike, steps, kind)
     if contract.shape:
         raise BitreeError(f"strike, steps and kind must describe one option, got shape {contract.shape}.")
-    forward = _forward(market, int(steps), tolerance)
-    forward.finish()
-    return pd.Series(forward.boundary(contract.strike[0], contract.sign[0]), name="boundary").rename_axis("step")
+    if isinstance(market, StateMarket):
+        from bitree.pricing.state_boundary import boundary
+
+        edge = boundary(market, contract.strike[0], int(steps), contract.sign[0], _grid_tolerance(tolerance, contract))
+    else:
+        forward = _forward(market, int(steps), tolerance)
+        forward.finish()
+        edge = forward.boundary(contract.strike[0], contract.sign[0])
+    return pd.Series(edge, name="boundary").rename_axis("step")
 
 
 def nonpositive_weight(
@@ -97,12 +125,28 @@ def nonpositive_weight(
     dividend_yield: float = 0.0,
     dt: float = DAY,
     tolerance: float = TOLERANCE,
+    dividends: Dividends = None,
 ) -> float:
     """The risk-neutral chance that the price is at or below zero after `steps` moves. Pricing warns above 0.1%."""
-    market = AdditiveMarket(model, spot=spot, rate=rate, dividend_yield=dividend_yield, dt=dt)
-    forward = _forward(market, count("steps", steps), tolerance)
+    require_additive(model, "nonpositive_weight", "Its moves multiply the price, so bitree.price needs no such check.")
+    forward = _forward(model.market(spot, rate, dividend_yield, dt, dividends), count("steps", steps), tolerance)
     forward.finish()
     return forward.nonpositive_weight()
+
+
+def obstacle(model: Process, spot: float, steps: int = 252) -> str:
+    """Why `price` would refuse this model at no interest, or "". It looks for an arbitrage on a rough lattice."""
+    from bitree.pricing.lattice import build
+
+    market = model.market(spot, rate=0.0)
+    try:
+        rough = build(market, steps, TOLERANCE).memory > 8
+        _forward(market, steps, TOLERANCE * (1000 if rough else 1)).finish()
+    except ArbitrageError:
+        return "its memory outweighs its shocks on some paths, which is an arbitrage"
+    except BitreeError:
+        return "its memory lasts too long for the lattice"
+    return ""
 
 
 def is_american(exercise: str) -> bool:
@@ -111,12 +155,46 @@ def is_american(exercise: str) -> bool:
     return exercise == "american"
 
 
-def worth_exercising(market: AdditiveMarket, contracts: Contracts) -> np.ndarray:
+def require_additive(model: object, function: str, remedy: str) -> None:
+    """Refuse a model that does not add its shocks to the price."""
+    if isinstance(model, StateModel):
+        raise BitreeError(f"{function} takes WhiteNoise, MA1, AR1 and ARMA, but not {type(model).__name__}. {remedy}")
+    instance("model", model, Process, "a WhiteNoise, MA1, AR1 or ARMA")
+
+
+def worth_exercising(market: SteadyMarket, contracts: Contracts) -> Flags:
     """Which contracts may gain from early exercise: all but calls on a stock that pays nothing while cash earns."""
-    return (contracts.sign < 0) | (market.dividend_yield > 0) | (market.rate < 0)
+    pays = contracts.steps >= min(market.dividends or [np.inf])
+    return np.asarray((contracts.sign < 0) | pays | (market.dividend_yield > 0) | (market.rate < 0))
 
 
-def _forward(market: AdditiveMarket, steps: int, tolerance: float) -> "Pass":
+def _market(
+    model: Model, spot: float, rate: float, dividend_yield: float, dt: float, dividends: Dividends
+) -> AdditiveMarket | StateMarket:
+    remedy = " (for a market, use bitree.replicate or bitree.monte_carlo)" * isinstance(model, BaseMarket)
+    instance("model", model, (Process, StateModel), f"a WhiteNoise, MA1, AR1, ARMA, GARCH or Markov{remedy}")
+    return model.market(spot, rate, dividend_yield, dt, dividends)
+
+
+def _forward(market: AdditiveMarket, steps: int, tolerance: float | None) -> "Pass":
     from bitree.pricing.lattice import Pass  # numba loads on first use, which keeps `import bitree` quick
 
-    return Pass.through(market, steps, tolerance)
+    return Pass.through(market, steps, TOLERANCE if tolerance is None else tolerance)
+
+
+def _on_grid(market: StateMarket, contracts: Contracts, early: Flags, tolerance: float | None) -> Floats:
+    """Prices and deltas in two columns; an expired contract has its payoff and 0."""
+    from bitree.pricing.state_options import values
+
+    results, alive = np.outer(contracts.payoff(market.spot), [1.0, 0.0]), contracts.steps > 0
+    allowed = _grid_tolerance(tolerance, contracts)
+    if alive.any():
+        results[alive] = values(market, contracts.take(alive), early[alive], allowed)
+    return results
+
+
+def _grid_tolerance(tolerance: float | None, contracts: Contracts) -> float:
+    allowed = GRID_TOLERANCE if tolerance is None else number("tolerance", tolerance, "non-negative")
+    if not allowed and contracts.steps.max(initial=0) > MAX_TREE_STEPS:
+        raise BitreeError(f"tolerance = 0 needs the full tree, which stops at {MAX_TREE_STEPS} steps. Try 1e-5.")
+    return allowed

@@ -11,7 +11,7 @@ from bitree.display import card
 from bitree.models.labels import locate, path_at
 from bitree.models.paths import PathFunction, level_batches
 from bitree.models.tree import Columns, Tree, frame_of, node_of
-from bitree.pricing.claims import payoffs
+from bitree.pricing.claims import Vanilla, payoffs
 from bitree.pricing.measure import risk_neutral
 
 
@@ -35,18 +35,20 @@ def replicate(tree: Tree, claim: PathFunction, exercise: str = "european") -> "R
         now = held if exercise == "european" else _payoff(tree, stock, claim, n)
         exercised.insert(0, now - held > 1e-12 * tree.stock[0][0])  # a tie within rounding is no reason to exercise
         value.insert(0, np.maximum(held, now, out=held))
-    return Replication(tree, tuple(value), tuple(exercised))
+    settles = claim if type(claim) is Vanilla and exercise == "american" else None
+    return Replication(tree, tuple(value), tuple(exercised), settles)
 
 
-def _q(tree: Tree, n: int, nodes: Integers) -> Floats:
+def q_at(tree: Tree, n: int, nodes: Integers) -> Floats:
+    """The risk-neutral probability of an up move at `nodes` of level `n`."""
     carry = (tree.rate[n][nodes] - tree.dividend_yield) * tree.dt[n]
-    down, up = tree.stock[n + 1][2 * nodes], tree.stock[n + 1][2 * nodes + 1]
+    down, up = tree.before_dividend(n + 1, 2 * nodes), tree.before_dividend(n + 1, 2 * nodes + 1)
     return risk_neutral(tree.stock[n][nodes], down, up, carry, lambda row: path_at(int(nodes[row]), n))
 
 
 def _hold(tree: Tree, n: int, later: Floats) -> Floats:
     """The worth at level `n` of receiving `later` at level n + 1."""
-    q = _q(tree, n, np.arange(1 << n))
+    q = q_at(tree, n, np.arange(1 << n))
     return np.asarray((q * later[1::2] + (1 - q) * later[0::2]) / (1 + tree.rate[n] * tree.dt[n]))
 
 
@@ -59,11 +61,16 @@ def _payoff(tree: Tree, stock: Sequence[Floats], claim: PathFunction, n: int) ->
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replication:
-    """A claim's value at every node, level by level, and where its holder does best to exercise."""
+    """A claim's value at every node, level by level, and where its holder does best to exercise.
+
+    Where an American call or put is exercised, its hedge is what it `settles` in: one share against the strike. Any
+    other claim shows the hedge against a holder who waits.
+    """
 
     tree: Tree
     value: tuple[Floats, ...]
     exercised: tuple[Flags, ...]
+    settles: Vanilla | None = None
 
     @property
     def price(self) -> float:
@@ -75,13 +82,17 @@ class Replication:
         tree, known = self.tree, self.tree.columns(n, nodes)
         risk_price = q = delta = bonds = np.full(len(nodes), np.nan)
         if n < tree.steps:
-            p, q, dt = tree.p_up[n][nodes], _q(tree, n, nodes), tree.dt[n]
-            stock, value = tree.stock[n + 1], self.value[n + 1]
-            down, up = 2 * nodes, 2 * nodes + 1
+            p, q, dt = tree.p_up[n][nodes], q_at(tree, n, nodes), tree.dt[n]
+            value, down, up = self.value[n + 1], 2 * nodes, 2 * nodes + 1
+            low, high = tree.before_dividend(n + 1, down), tree.before_dividend(n + 1, up)
             risk_price = (p - q) / np.sqrt(p * (1 - p) * dt)
-            delta = (value[up] - value[down]) / (stock[up] - stock[down])
-            share = stock[up] + tree.dividend_yield * dt * tree.stock[n][nodes]
+            delta = (value[up] - value[down]) / (high - low)
+            share = high + tree.dividend_yield * dt * tree.stock[n][nodes]
             bonds = (value[up] - delta * share) / (1 + tree.rate[n][nodes] * dt) / known["bond"]
+            if self.settles:
+                stop, sign = self.exercised[n][nodes], 1.0 if self.settles.kind == "call" else -1.0
+                delta = np.where(stop, sign, delta)
+                bonds = np.where(stop, -sign * self.settles.strike / np.asarray(known["bond"], dtype=float), bonds)
         return known | {
             "risk_price": risk_price,
             "q": q,

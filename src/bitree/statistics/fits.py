@@ -1,117 +1,115 @@
-"""Fitting the processes of §4.1 to a price history, and Roll's spread."""
+"""Fitting the processes of §4.1 to a price history, and Roll's spread.
+
+The paper fits to price changes as they came. With `rescale=True` each change is that day's return times the last
+price instead, which keeps σ up with a stock that has risen or fallen far.
+"""
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import Floats, count
-from bitree.display import card
+from bitree.checks import Floats, count, note, numbers
 from bitree.errors import BitreeError, EstimationError
 from bitree.models.processes import AR1, ARMA, MA1, Process, WhiteNoise
-from bitree.statistics.moves import price_history, signs
+from bitree.pricing.options import obstacle
+from bitree.statistics.moves import price_history, share_of_ups, signs
+from bitree.statistics.results import Fit, standard_error
+
+LAG_WORTH_A_NOTE = 0.2  # of σ from dollar changes, against the rescaled one
+CANCELLING = 0.15  # the distance between an AR root and an MA root
+
+P = TypeVar("P", bound=Process)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """A fitted `model`. Standard errors are asymptotic, for independent shocks of any kurtosis.
+def fit_white_noise(prices: ArrayLike, rescale: bool = False) -> Fit[WhiteNoise]:
+    """Match the mean and the variance γ₀ of the price changes; with `rescale`, of the returns × the last price."""
+    sample = _Sample.of(prices, rescale)
+    changes = sample.changes
+    model = WhiteNoise(c=changes.mean(), sigma=changes.std(), p_up=sample.p_up)
+    return sample.fit(model, [changes], (changes - model.c) ** 2)
 
-    `other_root` is the MA(1) with 1/θ, which has the same autocovariances but is not invertible.
+
+def fit_ma1(prices: ArrayLike, rescale: bool = False) -> Fit[MA1]:
+    """Solve γ₀ = (1 + θ²)σ² and γ₁ = θσ² for the invertible root. `p_up` is the share of up moves.
+
+    With `rescale`, each price change is that day's return × the last price.
     """
-
-    model: Process
-    standard_errors: pd.Series
-    observations: int
-    method: str
-    other_root: MA1 | None = None
-
-    def summary(self) -> pd.DataFrame:
-        """Each parameter with its standard error and 95% interval."""
-        estimate, error = self.model.parameters, self.standard_errors
-        table = {"estimate": estimate, "standard_error": error}
-        table |= {"low": estimate - 1.96 * error, "high": estimate + 1.96 * error}
-        if self.other_root:
-            table["other_root"] = self.other_root.parameters
-        return pd.DataFrame(table)
-
-    @property
-    def _title(self) -> str:
-        return f"{type(self.model).__name__} fitted to {self.observations:,} price changes by {self.method}"
-
-    def __repr__(self) -> str:
-        return f"{self._title}\n{self.summary().to_string(float_format='{:.4f}'.format)}"
-
-    def _repr_html_(self) -> str:
-        return card(self._title, self.summary())
-
-
-def fit_white_noise(prices: ArrayLike) -> Fit:
-    """Match the mean and the variance γ₀ of the price changes."""
-    changes, p_up = _changes(prices)
-    sigma = float(changes.std())
-    model = WhiteNoise(c=changes.mean(), sigma=sigma, p_up=p_up)
-    return _fit(model, changes, [sigma**2, sigma**2 * _variance_noise(changes) / 4])
-
-
-def fit_ma1(prices: ArrayLike) -> Fit:
-    """Solve γ₀ = (1 + θ²)σ² and γ₁ = θσ² for the invertible root. `p_up` is the share of up moves."""
-    changes, p_up = _changes(prices)
-    gamma_0, gamma_1 = autocovariance(changes, 0), autocovariance(changes, 1)
-    rho = gamma_1 / gamma_0
+    sample = _Sample.of(prices, rescale)
+    changes, gamma_0 = sample.changes, autocovariance(sample.changes, 0)
+    rho, rho_influence = _autocorrelation(changes)
     if abs(rho) > 0.5:
         raise EstimationError(
             f"No MA(1) fits: the first autocorrelation of the price changes is {rho:.4f}, and an MA(1)'s lies "
             "within ±1/2. Try fit_ar1 or fit_arma."
         )
     theta = 2 * rho / (1 + math.sqrt(1 - 4 * rho**2))  # the paper's θ₋, in a form that holds at γ₁ = 0
-    sigma = math.sqrt(gamma_0 / (1 + theta**2))
-    c = float(changes.mean())
-    model = MA1(c=c, theta=theta, sigma=sigma, p_up=p_up)
-    other = MA1(c=c, theta=1 / theta, sigma=abs(theta) * sigma, p_up=p_up) if theta else None
+    sigma, c = math.sqrt(gamma_0 / (1 + theta**2)), float(changes.mean())
+    model = MA1(c=c, theta=theta, sigma=sigma, p_up=sample.p_up)
+    other = MA1(c=c, theta=1 / theta, sigma=abs(theta) * sigma, p_up=sample.p_up) if theta else None
 
-    # Bartlett's formula and the delta method; see docs/algorithms.md.
-    t = theta**2
-    inflation = 1 / (1 - t) ** 2 if t < 1 else math.inf
-    kurtosis = (_variance_noise(changes) - 2) * (1 + t) ** 2 / (1 + t**2)  # the shocks' excess, from the changes'
-    variances = [
-        (sigma * (1 + theta)) ** 2,
-        (1 + t + 4 * t**2 + t**3 + t**4) * inflation,
-        sigma**2 * (max(kurtosis + 2, 0) / 4 + t**2 * (1 + t) * inflation),
-    ]
-    return _fit(model, changes, variances, other_root=other)
+    theta_influence = rho_influence * (1 + theta**2) ** 2 / max(1 - theta**2, 1e-16)  # dθ/dρ has a pole at |θ| = 1
+    squares = ((changes - c) ** 2 - 2 * theta * sigma**2 * theta_influence) / (1 + theta**2)
+    return sample.fit(model, [changes, theta_influence], squares, other_root=other)
 
 
-def fit_ar1(prices: ArrayLike) -> Fit:
-    """Solve φ = γ₁/γ₀, σ² = (1 − φ²)γ₀ and c = (1 − φ) × the mean change."""
-    changes, p_up = _changes(prices)
-    phi, mean = autocovariance(changes, 1) / autocovariance(changes, 0), float(changes.mean())
-    sigma = math.sqrt(autocovariance(changes, 0) * (1 - phi**2))
-    noise = _variance_noise(changes[1:] - phi * changes[:-1])
-    model = AR1(c=mean * (1 - phi), phi=phi, sigma=sigma, p_up=p_up)
-    return _fit(model, changes, [sigma**2 + mean**2 * (1 - phi**2), 1 - phi**2, sigma**2 * noise / 4])
+def fit_ar1(prices: ArrayLike, rescale: bool = False) -> Fit[AR1]:
+    """Solve φ = γ₁/γ₀, σ² = (1 − φ²)γ₀ and c = (1 − φ) × the mean change. `rescale` is as for `fit_ma1`."""
+    sample = _Sample.of(prices, rescale)
+    changes, mean, gamma_0 = sample.changes, float(sample.changes.mean()), autocovariance(sample.changes, 0)
+    phi, _ = _autocorrelation(changes)
+    model = AR1(c=mean * (1 - phi), phi=phi, sigma=math.sqrt(gamma_0 * (1 - phi**2)), p_up=sample.p_up)
+    before = np.concatenate([[0.0], changes[:-1] - mean])
+    shocks = changes - mean - phi * before
+    phi_influence = shocks * before / gamma_0
+    return sample.fit(model, [shocks - mean * phi_influence, phi_influence], shocks**2)
 
 
-def fit_arma(prices: ArrayLike, order: tuple[int, int] = (1, 1)) -> Fit:
-    """Gaussian maximum likelihood through statsmodels. `order` counts the φs and the θs."""
+def fit_arma(prices: ArrayLike, order: tuple[int, int] = (1, 1), rescale: bool = False) -> Fit[ARMA]:
+    """Gaussian maximum likelihood through statsmodels. `order` counts the φs and the θs; `rescale` is as for `fit_ma1`.
+
+    A note says so if the fitted model cannot price a one-year option, or if its two kinds of memory nearly cancel.
+    """
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
     if np.shape(order) != (2,):
         raise BitreeError(f"order must be two numbers, of φs and of θs, got {order!r}.")
     p, q = (count("order", terms, 0, 20) for terms in order)
-    changes, p_up = _changes(prices, least=10 + 2 * (p + q))
-    scale = float(changes.std())
+    sample = _Sample.of(prices, rescale, least=10 + 2 * (p + q))
+    scale = float(sample.changes.std())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of starting values; a failure to converge is raised below
-        result = SARIMAX(changes / scale, order=(p, 0, q), trend="c").fit(disp=False, maxiter=500, cov_type="oim")
+        process = SARIMAX(sample.changes / scale, order=(p, 0, q), trend="c")
+        result = process.fit(disp=False, maxiter=500, cov_type="oim")
+        influences = len(sample.changes) * process.score_obs(result.params) @ result.cov_params()
     if not result.mle_retvals["converged"]:
         raise EstimationError(f"The ARMA{p, q} fit did not converge. Try a lower order or a longer history.")
-    sigma = scale * math.sqrt(result.params[-1])
-    model = ARMA(c=scale * result.params[0], phi=result.arparams[:p], theta=result.maparams[:q], sigma=sigma, p_up=p_up)
-    variances = len(changes) * result.bse[:-1] ** 2 * [scale**2, *[1] * (p + q)]
-    return _fit(model, changes, [*variances, sigma**2 * _variance_noise(result.resid) / 4], "maximum likelihood")
+    sigma, c = scale * math.sqrt(result.params[-1]), scale * result.params[0]
+    model = ARMA(c=c, phi=result.arparams[:p], theta=result.maparams[:q], sigma=sigma, p_up=sample.p_up)
+    terms = [scale * influences[:, 0], *influences[:, 1:-1].T]
+    doubts = _doubts(model, max(sample.last, sigma))
+    return sample.fit(model, terms, (scale * result.resid) ** 2, "maximum likelihood", doubts=doubts)
+
+
+def _doubts(model: ARMA, spot: float) -> list[str]:
+    """What makes a fitted ARMA unfit for use, with the simpler model to take instead."""
+    p, q = len(model.ar), len(model.ma)
+    gaps = np.abs(np.subtract.outer(np.roots([1, *np.negative(model.ar)]), np.roots([1, *model.ma])))
+    faults = []
+    if gaps.min(initial=np.inf) < CANCELLING:
+        faults.append(
+            f"has an AR root and an MA root that nearly cancel ({gaps.min():.2g} apart), so neither is well determined"
+        )
+    if reason := obstacle(model, spot):
+        faults.append(f"cannot be priced a year ahead: {reason}")
+    simpler = max(p - 1, 0), max(q - 1, 0)
+    names = {(0, 0): "fit_white_noise or fit_ma1" if p else "fit_white_noise", (0, 1): "fit_ma1", (1, 0): "fit_ar1"}
+    advice = f"Use the simpler {names.get(simpler, f'order={simpler}')}."
+    return [f"This ARMA{p, q} {', and '.join(faults)}. {advice}"] if faults else []
 
 
 def roll_spread(prices: ArrayLike) -> float:
@@ -130,25 +128,54 @@ def autocovariance(values: Floats, lag: int) -> float:
     return float((centred[lag:] * centred[: len(centred) - lag]).sum() / len(centred))
 
 
-def _changes(prices: ArrayLike, least: int = 4) -> tuple[Floats, float]:
-    """The price changes and the share of ups."""
-    values = price_history(prices, least)
-    p_up = float(signs(values).mean())
-    if p_up in (0, 1):
-        raise EstimationError(f"The prices {'always' if p_up else 'never'} rise, so no binary tree fits them.")
-    if np.diff(values).std() == 0:
-        raise EstimationError("The price changes are all equal, so there is no shock to fit.")
-    return np.diff(values), p_up
+def _autocorrelation(changes: Floats) -> tuple[float, Floats]:
+    """ρ = γ₁/γ₀, and each day's part in its error."""
+    gamma_0, centred = autocovariance(changes, 0), changes - changes.mean()
+    rho = autocovariance(changes, 1) / gamma_0
+    padded = np.pad(centred, 1)
+    return rho, centred * ((padded[:-2] + padded[2:]) / 2 - rho * centred) / gamma_0
 
 
-def _variance_noise(values: Floats) -> float:
-    """The variance of the squared standardised values: their kurtosis less 1."""
-    return float((((values - values.mean()) / values.std()) ** 2).var())
+class _Sample(NamedTuple):
+    """The changes to fit, whether each was up, the last price, and what there is to say of them."""
 
+    changes: Floats
+    ups: Floats
+    p_up: float
+    last: float
+    rescaled: bool
+    notes: list[str]
 
-def _fit(
-    model: Process, changes: Floats, variances: list[float], method: str = "moments", other_root: MA1 | None = None
-) -> Fit:
-    """`variances` are N times the variance of each parameter but `p_up`."""
-    errors = np.sqrt(np.array([*variances, model.p_up * (1 - model.p_up)]) / len(changes))
-    return Fit(model, pd.Series(errors, index=model.parameters.index), len(changes), method, other_root)
+    @classmethod
+    def of(cls, prices: ArrayLike, rescale: bool, least: int = 4) -> "_Sample":
+        values = price_history(prices, least)
+        p_up, changes, notes = share_of_ups(values), np.diff(values), []
+        if rescale or values.min() > 0:
+            scaled = changes / numbers("with rescale=True, prices", values, "positive")[:-1] * values[-1]
+            if rescale:
+                changes = scaled
+            elif abs(lag := changes.std() / scaled.std() - 1) > LAG_WORTH_A_NOTE:
+                notes.append(
+                    f"σ from dollar changes is {abs(lag):.0%} {'above' if lag > 0 else 'below'} what the same returns "
+                    f"give at the last price, because the price has moved far. Options will come out too "
+                    f"{'dear' if lag > 0 else 'cheap'}. Use rescale=True (--rescale)."
+                )
+        if changes.std() == 0:
+            raise EstimationError("The price changes are all equal, so there is no shock to fit.")
+        return cls(changes, signs(values).to_numpy(float), p_up, float(values[-1]), rescale, notes)
+
+    def fit(
+        self,
+        model: P,
+        influences: list[Floats],
+        squares: Floats,
+        method: str = "moments",
+        other_root: MA1 | None = None,
+        doubts: Sequence[str] = (),
+    ) -> Fit[P]:
+        """`influences` hold each day's part in the error of c and the coefficients, and `squares` in that of σ²."""
+        sigma = standard_error(squares, lasting=True) / (2 * model.sigma)
+        errors = pd.Series([*map(standard_error, influences), sigma, standard_error(self.ups)], model.parameters.index)
+        for line in (notes := (*self.notes, *doubts)):
+            note(line)
+        return Fit(model, errors, len(self.changes), method + ", rescaled" * self.rescaled, other_root, notes)

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bitree.checks import MAX_PATTERN_LENGTH, Floats, Integers, count, floats, note, number, numbers
-from bitree.errors import BitreeError, NotEnoughData
+from bitree.errors import BitreeError, EstimationError, NotEnoughData
 
 FLAT = 1e-6
 
@@ -19,6 +19,13 @@ def signs(prices: ArrayLike, threshold: float = FLAT) -> pd.Series:
     up = np.diff(values) > number("threshold", threshold, "non-negative") * np.abs(values[:-1])
     index = prices.index[1:] if isinstance(prices, pd.Series) else pd.RangeIndex(1, len(values))
     return pd.Series(up.astype(np.int64), index=index, name="move")
+
+
+def share_of_ups(prices: Floats) -> float:
+    """The share of moves that are up, which a binary tree needs strictly between 0 and 1."""
+    if (share := float(signs(prices).mean())) in (0, 1):
+        raise EstimationError(f"The prices {'always' if share else 'never'} rise, so no binary tree fits them.")
+    return share
 
 
 def price_history(prices: ArrayLike, least: int) -> Floats:

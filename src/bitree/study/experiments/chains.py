@@ -1,14 +1,17 @@
 """One option chain against the models (§5.1)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from bitree.checks import choice
 from bitree.errors import NotEnoughData
+from bitree.models.dividends import Dividends
 from bitree.pricing.claims import KINDS
 from bitree.pricing.formulas import implied_volatility
 from bitree.pricing.implied import implied_sigma
-from bitree.study.inputs.calibration import MODELS, TREES, YEARLY, Calibration, Chain
+from bitree.study.inputs.calibration import ALL_MODELS, FORMULAS, MODELS, YEARLY, Calibration, Chain
 
 MONEYNESS_BANDS = ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above 1.1"]
 _GROUPS = {
@@ -17,13 +20,23 @@ _GROUPS = {
 }
 
 
-def price_quotes(chain: Chain, dividend_yield: float = 0.0, exercise: str = "european") -> pd.DataFrame:
-    """The usable quotes with a column for each model. The two formulas are European whatever `exercise` is."""
-    quotes, style = chain.quotes.usable, {"exercise": exercise}
-    terms = {model: style if model in TREES else {} for model in MODELS}
-    return quotes.assign(
-        **{model: chain.day.price(model, quotes, 1, dividend_yield=dividend_yield, **terms[model]) for model in MODELS}
-    )
+def price_quotes(
+    chain: Chain,
+    dividend_yield: float = 0.0,
+    exercise: str = "european",
+    dividends: Dividends = None,
+    models: Sequence[str] = tuple(MODELS),
+) -> pd.DataFrame:
+    """The usable quotes of `chain`, with a column of prices for each of `models`.
+
+    These are by default "ma1", "white_noise", "bachelier" and "black_scholes", and may include "garch" and "markov".
+    The two formulas are European whatever `exercise` is. `dividends` is as for `bitree.price`.
+    """
+    quotes, prices = chain.quotes.usable, {}
+    for model in models:
+        style = {} if model in FORMULAS else {"exercise": exercise}
+        prices[model] = chain.day.price(model, quotes, 1, dividend_yield=dividend_yield, dividends=dividends, **style)
+    return quotes.assign(**prices)
 
 
 def errors(priced: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
@@ -33,12 +46,16 @@ def errors(priced: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
         choice("by", by, tuple(_GROUPS))
         column, edges, labels = _GROUPS[by]
         groups.append(pd.cut(priced[column], edges, labels=labels).rename(by))
-    grouped = priced.filter(list(MODELS)).sub(priced["market"], axis=0).abs().groupby(groups, observed=True)
+    grouped = priced.filter(list(ALL_MODELS)).sub(priced["market"], axis=0).abs().groupby(groups, observed=True)
     return pd.concat([grouped.size().rename("quotes"), grouped.mean()], axis=1)
 
 
 def price_surface(
-    day: Calibration, quotes: pd.DataFrame | None = None, dividend_yield: float = 0.0, exercise: str = "european"
+    day: Calibration,
+    quotes: pd.DataFrame | None = None,
+    dividend_yield: float = 0.0,
+    exercise: str = "european",
+    dividends: Dividends = None,
 ) -> pd.DataFrame:
     """MA(1) prices on a grid of steps and moneyness K/S: over the range of `quotes`, or to two years and ±30%."""
     low, high, last = (
@@ -50,7 +67,9 @@ def price_surface(
     )
     contracts = grid.to_frame(index=False, name=["kind", "steps", "moneyness"])
     options = contracts.assign(strike=contracts["moneyness"] * day.spot)
-    return contracts.assign(ma1=day.price("ma1", options, dividend_yield=dividend_yield, exercise=exercise))
+    return contracts.assign(
+        ma1=day.price("ma1", options, dividend_yield=dividend_yield, exercise=exercise, dividends=dividends)
+    )
 
 
 def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:

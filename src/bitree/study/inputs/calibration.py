@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,45 +11,87 @@ import pandas as pd
 from bitree.checks import Floats, choice, note, number
 from bitree.data.columns import key
 from bitree.data.history import check_history
-from bitree.data.quotes import Quotes, check_against_spot, market_quotes
+from bitree.data.quotes import Quotes, check_against_spot, market_quotes, parity_spots
 from bitree.data.tickers import is_symbol
 from bitree.errors import NotEnoughData
-from bitree.models.processes import Process
+from bitree.models.processes import MA1, Process, WhiteNoise
+from bitree.models.states import GARCH, Markov
 from bitree.pricing.formulas import bachelier, black_scholes
 from bitree.pricing.options import DAY, price
-from bitree.statistics.fits import Fit, fit_ma1, fit_white_noise
+from bitree.statistics.fits import fit_ma1, fit_white_noise
+from bitree.statistics.results import Fit
+from bitree.statistics.state_fits import fit_garch, fit_markov
 from bitree.study.inputs.paper import FIT_CHANGES
 
 MODELS = {"ma1": "MA(1)", "white_noise": "white noise", "bachelier": "Bachelier", "black_scholes": "Black-Scholes"}
+ALL_MODELS = MODELS | {"garch": "GARCH", "markov": "Markov"}
 TREES = ("ma1", "white_noise")
+FORMULAS = ("bachelier", "black_scholes")
 FEWEST_CLOSES = 30
+LONG_FIT = 2520  # returns for GARCH and Markov, which have more to learn than the paper's models
 YEARLY = 1 / math.sqrt(DAY)
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The four models on one day, each fitted to the same closes. `volatility` is Black-Scholes' yearly σ."""
+    """The models on one day, each fitted to the `closes` up to it when it is first asked for."""
 
     name: str
     date: pd.Timestamp
     spot: float
     rate: float
-    fit: Fit
-    white_noise: Process
-    volatility: float
+    closes: pd.Series
+    rescale: bool = False
 
     def __str__(self) -> str:
         return f"{self.name} on {self.date:%Y-%m-%d}: spot {self.spot:.2f}, rate {self.rate:.3%}"
 
+    @property
+    def window(self) -> pd.Series:
+        """The closes of the paper's fit."""
+        return self.closes.tail(FIT_CHANGES + 1)
+
+    @cached_property
+    def fit(self) -> Fit[MA1]:
+        """The paper's MA(1)."""
+        return fit_ma1(self.window, self.rescale)
+
+    @cached_property
+    def white_noise(self) -> WhiteNoise:
+        """The same tree with no memory."""
+        return fit_white_noise(self.window, self.rescale).model
+
+    @cached_property
+    def volatility(self) -> float:
+        """Black-Scholes' yearly σ, from the log returns of the same days."""
+        return float(np.diff(np.log(self.window.to_numpy())).std(ddof=1)) * YEARLY
+
+    @cached_property
+    def garch(self) -> Fit[GARCH]:
+        """GARCH, from up to ten years."""
+        return fit_garch(self._long)
+
+    @cached_property
+    def markov(self) -> Fit[Markov]:
+        """Markov with a memory of two moves, from the same years."""
+        return fit_markov(self._long)
+
+    @cached_property
+    def _long(self) -> pd.Series:
+        check_history(self.closes.iloc[:-FIT_CHANGES], self.name)  # `calibrate` has checked the rest
+        return self.closes
+
     def price(self, model: str, contracts: pd.DataFrame, scale: float = 1.0, **terms: Any) -> Floats:
         """`contracts` under one of the models, with its σ multiplied by `scale`. `terms` go to the pricer."""
-        choice("model", model, tuple(MODELS))
+        choice("model", model, tuple(ALL_MODELS if scale == 1 else MODELS))
         terms |= {name: contracts[name].to_numpy() for name in ("strike", "steps", "kind")}
         if model == "black_scholes":
             return np.asarray(black_scholes(scale * self.volatility, self.spot, rate=self.rate, **terms))
         if model == "bachelier":
             return np.asarray(bachelier(scale * self.white_noise.sigma * YEARLY, self.spot, rate=self.rate, **terms))
-        tree = self.fit.model if model == "ma1" else self.white_noise
+        if model not in TREES:
+            return np.asarray(price(getattr(self, model).model, self.spot, rate=self.rate, **terms))
+        tree: Process = self.fit.model if model == "ma1" else self.white_noise
         return np.asarray(price(replace(tree, sigma=scale * tree.sigma), self.spot, rate=self.rate, **terms))
 
 
@@ -69,14 +112,26 @@ class Chain:
     @property
     def source(self) -> str:
         """What a figure says of these data."""
-        return f"{self.day.name}, {self.day.date:%Y-%m-%d}, {len(self.quotes.usable):,} {self.basis}"
+        quotes = f"{self.day.date:%Y-%m-%d}, {len(self.quotes.usable):,} {self.basis}"
+        if self.caveat or self.day.name == self.ticker:
+            return f"{self.day.name}, {quotes}"
+        return f"{self.ticker}, {quotes}; history from {self.day.name}"
+
+    def parity_yield(self, steps: int) -> float:
+        """The yearly dividend yield at which calls and puts with `steps` to go agree. It also takes up a stale spot."""
+        spots = parity_spots(self.quotes.usable, self.day.rate, DAY)
+        if steps not in spots:
+            raise NotEnoughData(f"Put-call parity needs a call and a put of one strike with {steps} steps to go.")
+        return math.log(self.day.spot / spots[steps]) / (steps * DAY)
 
     def __str__(self) -> str:
         return f"{self.day}\n{f'{self.caveat} chain'.strip().capitalize()}: {self.quotes}"
 
 
-def calibrate(closes: pd.Series, date: pd.Timestamp | str, rate: float, name: str = "The asset") -> Calibration:
-    """Fit each model to the 510 price changes up to `date`."""
+def calibrate(
+    closes: pd.Series, date: pd.Timestamp | str, rate: float, name: str = "The asset", rescale: bool = False
+) -> Calibration:
+    """The models on `date`: the paper's from the 510 price changes up to it, and the other two from 2,520."""
     date = pd.Timestamp(date)
     window = closes.loc[:date].tail(FIT_CHANGES + 1)
     short = f"{name}'s history is too short: {len(window)} closes up to {date:%Y-%m-%d}"
@@ -88,9 +143,8 @@ def calibrate(closes: pd.Series, date: pd.Timestamp | str, rate: float, name: st
         gap = "ends before" if last == closes.index[-1] else "has no close on"
         note(f"{name}'s history {gap} the quote date, {date:%Y-%m-%d}. The spot is the close of {last:%Y-%m-%d}.")
     check_history(window, name)
-    volatility = float(np.diff(np.log(window.to_numpy())).std(ddof=1)) * YEARLY
-    spot, noise = float(window.iloc[-1]), fit_white_noise(window).model
-    return Calibration(name, date, spot, number("rate", rate), fit_ma1(window), noise, volatility)
+    past = closes.loc[:date].tail(LONG_FIT + 1)
+    return Calibration(name, date, float(window.iloc[-1]), number("rate", rate), past, rescale)
 
 
 def prepare(ticker: str, day: Calibration, contracts: pd.DataFrame, file: str, caveat: str = "") -> Chain:

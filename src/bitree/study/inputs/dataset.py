@@ -86,6 +86,10 @@ class Dataset:
         ticker = ticker or self.ticker
         return pick_close(self.folder.prices(ticker), close, self.folder.label(ticker))
 
+    def dividends(self, ticker: str | None = None) -> pd.Series | None:
+        """The cash dividends by ex-date of the run's ticker, or of another; None if the folder has none."""
+        return self.folder.dividends(ticker or self.ticker)
+
     def history(self, start: str | None = None, end: str | None = None, ticker: str | None = None) -> History:
         """Adjusted closes. With no dates: over the paper's period if they cover it, and otherwise all of them."""
         closes = self.closes(ticker=ticker)
@@ -120,20 +124,33 @@ class Dataset:
     def chain(self, rate: float | None = None, file: DatedFile | None = None) -> Chain:
         """The chain in `file`, with the models fitted on its day. By default, the ticker's nearest the paper's date."""
         if file is None:
-            for candidate in self.chain_files:
-                try:
-                    return self.chain(rate, candidate)
-                except NotEnoughData as reason:
-                    note(f"options/{candidate.path.name} is passed over. {reason}")
-            wanted = f"options/{self.ticker}_YYYY-MM-DD.csv"
-            raise NotEnoughData(f"This needs an option chain, {wanted}, and the price history up to its date.")
+            return self._first_usable(self.chain_files, rate)
         closes, name = self.closes("close", file.ticker), self.folder.label(file.ticker)
         if not spans(closes, paper.Window(file.date, file.date)):
             raise NotEnoughData(f"{name}'s history, {History(name, closes).window}, misses {file.date:%Y-%m-%d}.")
         contracts = self.folder.chain(file)
-        day = contracts.attrs["date"]
+        day, rate = contracts.attrs["date"], self.folder.own_rate(file.path) if rate is None else rate
         calibration = calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, name)
         return prepare(file.ticker, calibration, contracts, file.path.name, self.folder.caveat(file.path))
+
+    def best_chain(self, rate: float | None = None) -> Chain:
+        """Real quotes, if there are any: the ticker's, or another ticker's where its own are only synthetic."""
+        real = [file for file in self.folder.dated("options") if not self.folder.caveat(file.path)]
+        if own := [file for file in self.chain_files if file in real]:
+            return self._first_usable(own, rate)
+        if self.chain_files and real:
+            note(f"{self.name} has no real option quotes here, so {real[0].ticker}'s are used.")
+            return self.chain(rate, real[0])
+        return self.chain(rate)
+
+    def _first_usable(self, files: list[DatedFile], rate: float | None) -> Chain:
+        for candidate in files:
+            try:
+                return self.chain(rate, candidate)
+            except NotEnoughData as reason:
+                note(f"options/{candidate.path.name} is passed over. {reason}")
+        wanted = f"options/{self.ticker}_YYYY-MM-DD.csv"
+        raise NotEnoughData(f"This needs an option chain, {wanted}, and the price history up to its date.")
 
     def trades(self) -> dict[str, pd.Series]:
         """Each day of trades in the folder, by a name such as "CAT, 2010-01-04"."""

@@ -1,0 +1,48 @@
+"""Cash dividends, as a mapping from a step to the amount by which the stock falls just after that move."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import Floats, count, number
+from bitree.errors import BitreeError
+
+Dividends = Mapping[int, float] | None
+
+
+def checked_dividends(dividends: Dividends, spot: float) -> dict[int, float] | None:
+    """The payments above zero, in order; None if there are none."""
+    if dividends is None:
+        return None
+    if not isinstance(dividends, Mapping | pd.Series) or not all(
+        isinstance(step, int | float | np.number) for step, _ in dividends.items()
+    ):
+        raise BitreeError(
+            f"dividends must map steps to cash, as in {{21: 1.76, 84: 1.83}}, got {dividends!r:.80}. "
+            "bitree.project_dividends makes that from a history of ex-dates."
+        )
+    payments: dict[int, float] = {}
+    for key, amount in dividends.items():
+        step = count("a dividend's step", key, 1)
+        payments[step] = payments.get(step, 0.0) + number(f"the dividend at step {step}", amount, "non-negative")
+        if payments[step] >= spot:
+            raise BitreeError(f"The dividend at step {step} must be below the spot, {spot:g}, got {payments[step]:g}.")
+    return {step: cash for step, cash in sorted(payments.items()) if cash} or None
+
+
+def cash_by_step(dividends: Dividends, steps: int) -> Floats:
+    """What is paid after 0, 1, …, `steps` moves."""
+    cash = np.zeros(steps + 1)
+    for step, amount in (dividends or {}).items():
+        if step <= steps:
+            cash[step] = amount
+    return cash
+
+
+def accrued(cash: Floats, growth: float) -> Floats:
+    """By step, the `cash` paid so far, had it grown by the factor `growth` in each step since it was paid."""
+    total = np.zeros(len(cash))
+    for step in np.flatnonzero(cash):
+        total[step:] += cash[step] * growth ** np.arange(len(cash) - step)
+    return total
