@@ -4,7 +4,7 @@ The names here are the library. `bitree.study` and `bitree.plots` hold the paper
 """
 
 from bitree.data.calendar import steps_until
-from bitree.data.chains import read_chain
+from bitree.data.chains import read_chain, read_panel
 from bitree.data.dividends import project_dividends, read_dividends
 from bitree.data.prices import read_prices
 from bitree.data.trades import read_trades
@@ -36,6 +36,6 @@ __all__ = [
     "NotEnoughData", "Paths", "Vanilla", "WhiteNoise", "bachelier", "black_scholes", "bootstrap_probabilities", "delta",
     "exercise_boundary", "fit_ar1", "fit_arma", "fit_garch", "fit_ma1", "fit_markov", "fit_tree", "fit_white_noise",
     "implied_sigma", "implied_volatility", "memory_test", "monte_carlo", "nonpositive_weight", "pattern_frequencies",
-    "pattern_intervals", "pattern_tests", "price", "project_dividends", "read_chain", "read_dividends", "read_prices",
-    "read_trades", "replicate", "roll_spread", "rolling_probabilities", "signs", "steps_until",
+    "pattern_intervals", "pattern_tests", "price", "project_dividends", "read_chain", "read_dividends", "read_panel",
+    "read_prices", "read_trades", "replicate", "roll_spread", "rolling_probabilities", "signs", "steps_until",
 ]  # fmt: skip

@@ -1,7 +1,10 @@
 """Option chains from any ordinary file."""
 
+import os
 import re
 from datetime import date as Date
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +13,10 @@ from bitree.checks import Floats, note, number
 from bitree.data.calendar import day_of, trading_day
 from bitree.data.cells import Ambiguity, stamp
 from bitree.data.columns import CHAINS, OPTIONMETRICS, SIDES, key
+from bitree.data.files import data_files
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Table, read_table
-from bitree.data.tickers import choose_ticker, is_symbol, named_in, rows_of
+from bitree.data.tickers import choose_ticker, is_symbol, named_in, rows_of, same_ticker
 from bitree.errors import DataError
 
 QUOTES = ("bid", "ask", "last")
@@ -41,35 +45,101 @@ def read_chain(
     `attrs["date"]` is the quote date: `date` if given, else the file's own, else the one in its name, else None. A day
     on which the NYSE was shut means the trading day before. A file with several dates needs `date`, and one with
     several underlyings needs `ticker`. Strikes are divided by `strike_scale`, which by default the layout decides.
-    `attrs["ticker"]` is the underlying that the rows name, or None.
+    `attrs["ticker"]` is the underlying that the rows name, and `attrs["spot"]` its price, or None.
     """
+    table, underlying = _of_one_underlying(source, ticker, decimal)
+    table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source), dayfirst)
+    chain = _contracts(table, underlying, dayfirst, strike_scale, {})
+    spot = chain.pop("spot").dropna()
+    chain.attrs["spot"] = float(spot.median()) if len(spot) else None
+    chain.attrs["date"] = None if quoted is None else trading_day(quoted)
+    if quoted != chain.attrs["date"]:
+        note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {chain.attrs['date']:%Y-%m-%d}.")
+    return chain
+
+
+def read_panel(
+    source: Source,
+    ticker: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    strike_scale: float | None = None,
+) -> pd.DataFrame:
+    """Read chains of many days: `date`, the columns of `read_chain`, and the underlying's `spot` or NaN.
+
+    `source` is a file with a column of quote dates, which are kept as written, or a folder with a file for each chain.
+    Of the files named TICKER_YYYY-MM-DD there, `ticker` chooses. The options are those of `read_chain`.
+    """
+    options: dict[str, Any] = {"ticker": ticker, "dayfirst": dayfirst, "decimal": decimal, "strike_scale": strike_scale}
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        return stacked({path.name: read_chain(path, **options) for path in _chains_in(Path(source), ticker)})
+    table, underlying = _of_one_underlying(source, ticker, decimal)
+    if (column := table.first(CHAINS["date"])) is None:
+        return stacked({table.name: read_chain(source, **options)})
+    dates = table.dates(column, dayfirst if dayfirst is not None else _order_of_expiries(table))
+    return _contracts(table, underlying, dayfirst, strike_scale, {"date": dates})
+
+
+def stacked(chains: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """A panel from the chains of `read_chain`, by their files' names."""
+    seen: dict[pd.Timestamp, str] = {}
+    for name, chain in chains.items():
+        if (day := chain.attrs["date"]) is None:
+            raise DataError(f"{name} does not say on which day it was quoted. Name it TICKER_YYYY-MM-DD.")
+        if seen.setdefault(day, name) != name:
+            note(f"Both {seen[day]} and {name} hold quotes of {day:%Y-%m-%d}. All are kept.")
+    frames = [each.assign(date=each.attrs["date"], spot=each.attrs["spot"] or np.nan) for each in chains.values()]
+    panel = pd.concat(frames, ignore_index=True)[["date", "expiry", "kind", "strike", *QUOTES, "spot"]]
+    panel.attrs = {"ticker": next(filter(None, (each.attrs["ticker"] for each in chains.values())), None)}
+    return panel
+
+
+def _chains_in(folder: Path, ticker: str | None) -> list[Path]:
+    paths = data_files(folder)
+    owners = {path: match[1] for path in paths if (match := re.fullmatch(r"(.+)_\d{4}-\d\d-\d\d", stem_of(path)))}
+    names = sorted({owner.upper() for owner in owners.values()})
+    if len(names) > 1:
+        if not any(same_ticker(name, ticker or "") for name in names):
+            raise DataError(f"{folder} holds chains of {', '.join(names):.100}. Choose one with --ticker.")
+        paths = [path for path in paths if path not in owners or same_ticker(owners[path], ticker or "")]
+    if not paths:
+        raise DataError(f"{folder} holds no chains.")
+    return paths
+
+
+def _of_one_underlying(source: Source, ticker: str | None, decimal: str | None) -> tuple[Table, str | None]:
+    """The rows of one underlying, and its name if they give it."""
     table = read_table(source, _NAMES, decimal, sheet=ticker)
-    underlying = None
     if (column := table.first(CHAINS["ticker"])) is not None:
         offered = [cell for cell in named_in(table, column) if cell]
         if len(offered) > 1 and not _OCC.search(offered[0]):
             underlying = choose_ticker(table, offered, ticker, stem_of(source).split("_")[0])
-            table = rows_of(table, column, underlying)
-        elif len(offered) == 1 and is_symbol(offered[0]):
-            underlying = offered[0]
-    table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source), dayfirst)
-    table = table.keep(sorted({tuple(cells): row for row, cells in enumerate(table.rows)}.values()))
+            return rows_of(table, column, underlying), underlying
+        if len(offered) == 1 and is_symbol(offered[0]):
+            return table, offered[0]
+    return table, None
 
-    symbols = _symbols(table)
-    contract = {"expiry": _expiries(table, symbols, dayfirst), "strike": _strikes(table, symbols, strike_scale)}
-    sides = _sides(table)
+
+def _contracts(
+    table: Table, underlying: str | None, dayfirst: bool | None, scale: float | None, known: dict[str, pd.Index]
+) -> pd.DataFrame:
+    """A row for each contract, after the columns that are already `known`."""
+    distinct = sorted({tuple(cells): row for row, cells in enumerate(table.rows)}.values())
+    table, known = table.keep(distinct), {name: values[distinct] for name, values in known.items()}
+    symbols, spot = _symbols(table), table.first(CHAINS["spot"])
+    contract = known | {"expiry": _expiries(table, symbols, dayfirst), "strike": _strikes(table, symbols, scale)}
+    spots = {"spot": np.nan if spot is None else table.numbers(spot, "the underlying's price")}
     frames = []
-    for kind, columns in sorted(sides.items()):
+    for kind, columns in sorted(_sides(table).items()):
         quotes = {field: table.numbers(columns[field], field) if field in columns else np.nan for field in QUOTES}
-        frame = pd.DataFrame(contract | {"kind": kind or _kinds(table, symbols)} | quotes)
+        frame = pd.DataFrame(contract | {"kind": kind or _kinds(table, symbols)} | quotes | spots)
         frames.append(frame.dropna(subset=QUOTES, how="all") if kind else frame)
-    chain = pd.concat(frames, ignore_index=True)[["expiry", "kind", "strike", *QUOTES]]
-    if twins := int(chain.duplicated(["expiry", "kind", "strike"]).sum()):
+    terms = [*known, "expiry", "kind", "strike"]
+    chain = pd.concat(frames, ignore_index=True)[[*terms, *QUOTES, "spot"]]
+    chain["spot"] = chain["spot"].where(chain["spot"] > 0)  # vendors write 0 for none
+    if twins := int(chain.duplicated(terms).sum()):
         note(f"{table.name}: {twins} contract(s) share their expiry, kind and strike with another. All are kept.")
     chain.attrs["ticker"] = underlying or (_root(symbols[0]) if symbols else None)
-    chain.attrs["date"] = None if quoted is None else trading_day(quoted)
-    if quoted != chain.attrs["date"]:
-        note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {chain.attrs['date']:%Y-%m-%d}.")
     return chain
 
 

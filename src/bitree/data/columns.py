@@ -33,6 +33,7 @@ CHAINS = _names(
     last="last lastprice lastsale lasttradeprice close price",
     symbol="contractsymbol optionsymbol occsymbol contractname contract contractid symbol option calls",
     date="quotedate datadate date asof asofdate snapshotdate tradedate quotedatetime",
+    spot="underlyingprice underlyinglast underlyingclose spot spotprice stockprice activeunderlyingprice",
     ticker="underlyingsymbol actsymbol ticker",
 )
 

@@ -7,9 +7,16 @@ from pathlib import Path
 _PACKAGE = Path(__file__).resolve().parents[1]
 IN_CHECKOUT = not (_PACKAGE / "bundled").is_dir()
 
-# A wheel carries copies of the repository's notebooks/, data/sample/ and data/paper/.
+# A wheel carries copies of the repository's notebooks/, data/sample/, data/paper/ and figures/tables/.
 ROOT = _PACKAGE.parents[1] if IN_CHECKOUT else _PACKAGE / "bundled"
 NOTEBOOKS, SAMPLE, PAPER = ROOT / "notebooks", ROOT / "data" / "sample", ROOT / "data" / "paper"
+RECORDED = ROOT / "figures"  # results on the full data
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
+
+
+def data_files(folder: Path) -> list[Path]:
+    """The files in `folder` that may hold a table, but for hidden ones and those that Excel keeps while it is open."""
+    return sorted(path for path in folder.glob("*") if path.suffix.lower() in _ENDINGS and path.name[0] not in ".~")
 
 
 def write_atomically(path: Path, content: str) -> None:

@@ -1,4 +1,4 @@
-"""A data folder: prices/ and dividends/ with TICKER.csv, and options/ and trades/ with TICKER_YYYY-MM-DD.csv."""
+"""A data folder: TICKER.csv in prices/, dividends/ and panels/; TICKER_YYYY-MM-DD.csv in options/ and trades/."""
 
 import hashlib
 import os
@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bitree.checks import note, number
-from bitree.data.chains import read_chain
+from bitree.data.chains import read_chain, read_panel, stacked
 from bitree.data.columns import PRICES
 from bitree.data.dividends import read_dividends
+from bitree.data.files import data_files
 from bitree.data.prices import prices_in, read_prices, tickers_in
 from bitree.data.sources import stem_of
 from bitree.data.table import Table, read_table
@@ -22,7 +23,6 @@ from bitree.errors import BitreeError, DataError, NotEnoughData
 
 BILL = "IRX"
 SETTINGS = "bitree.toml"
-_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
 _STALE_RATE = pd.Timedelta(days=14)
 
 
@@ -117,6 +117,17 @@ class Folder:
         """The chain in `file`, on the date in its name."""
         return read_chain(self.use(file.path), file.date, file.ticker, **self._options(file.path, "strike_scale"))
 
+    def panel(self, ticker: str) -> pd.DataFrame | None:
+        """The chains of many days in panels/TICKER.*, or else the ticker's real ones in options/; None if neither."""
+        if path := self._own_file(ticker, "panels"):
+            return read_panel(self.use(path), ticker, **self._options(path, "strike_scale"))
+        files = [file for file in self.dated("options") if file.ticker == ticker and not self.caveat(file.path)]
+        return stacked({file.path.name: self.chain(file) for file in files}) if files else None
+
+    def has_panel(self, ticker: str) -> bool:
+        """Whether there is a file panels/TICKER.*."""
+        return self._own_file(ticker, "panels") is not None
+
     def bill_rate(self, day: pd.Timestamp) -> float:
         """The 13-week bill rate on `day` as a decimal; 0, with a warning, if the folder has none."""
         return bill_rate(self.prices(BILL) if self.has(BILL) else None, day)
@@ -136,8 +147,7 @@ class Folder:
         return path
 
     def _files(self, kind: str) -> list[Path]:
-        paths = (self.path / kind).glob("*")
-        return sorted(path for path in paths if path.suffix.lower() in _ENDINGS and path.name[0] not in ".~")
+        return data_files(self.path / kind)
 
     def _own_file(self, ticker: str, kind: str = "prices") -> Path | None:
         paths = [path for path in self._files(kind) if stem_of(path).upper().lstrip("^") == ticker.lstrip("^")]

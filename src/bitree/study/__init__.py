@@ -42,6 +42,7 @@ from bitree.study.experiments.stocks import (
 from bitree.study.inputs import paper
 from bitree.study.inputs.dataset import Dataset
 from bitree.study.inputs.paper import INFERRED_WINDOW, STATED_WINDOW, printed_tables
+from bitree.study.inputs.records import recorded
 from bitree.study.scoring import verdicts
 from bitree.study.scoring.scorecard import scorecard
 from bitree.study.scoring.verdicts import RULES
@@ -51,7 +52,7 @@ __all__ = [
     "binomial_call", "bond_convergence", "by_sampling", "constant_convergence", "contest", "errors", "estimates",
     "explained_by_ups", "extreme_paths", "fig12_in_shuffles", "implied_quotes", "implied_surface", "later_history",
     "latex_table", "latex_with_stars", "losing_runs", "memory_tests", "normal_scores", "normality", "out_of_sample",
-    "paper", "price_quotes", "price_surface", "printed_tables", "rates_of", "rolling_summary", "scorecard",
+    "paper", "price_quotes", "price_surface", "printed_tables", "rates_of", "recorded", "rolling_summary", "scorecard",
     "sensitivity", "separations", "simulate_roll", "star_counts", "starred", "stock_table", "table1", "variations",
     "varying_convergence", "verdicts", "window_search",
 ]  # fmt: skip
