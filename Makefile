@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 READY := .venv/ready
 
-.PHONY: reproduce lab test browser install-test bench notebooks figures lock
+.PHONY: reproduce lab test browser install-test bench notebooks figures backtest lock
 
 reproduce: $(READY)  ## as in: make reproduce ARGS="--data yahoo"
 	$(BIN)/bitree reproduce $(ARGS)
@@ -33,6 +33,9 @@ notebooks: $(READY)
 
 figures: $(READY)
 	$(BIN)/python scripts/refresh_figures.py "$(or $(DATA),$(error name the full data: make figures DATA=folder))"
+
+backtest: $(READY)
+	$(BIN)/python scripts/record_backtest.py "$(or $(DATA),$(error name the full data: make backtest DATA=folder))"
 
 lock: $(READY)
 	$(BIN)/uv pip compile --quiet --python-version 3.11 --extra test --no-header --no-annotate pyproject.toml -o requirements.lock

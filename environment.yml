@@ -11,6 +11,7 @@ dependencies:
   - ipython>=8.20
   - ipywidgets>=8.1
   - jinja2>=3.1
+  - joblib>=1.4
   - jupyter_client>=8.6
   - jupyterlab>=4.2
   - matplotlib>=3.9

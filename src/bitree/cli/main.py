@@ -52,7 +52,7 @@ def main() -> None:
 
 
 def file_options(command: F) -> F:
-    """What `price` and `patterns` share."""
+    """What the commands that read files share."""
     options = [
         click.option("--csv", is_flag=True, help="Print CSV instead of a summary."),
         click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw a .png, .pdf or .svg."),
@@ -62,6 +62,23 @@ def file_options(command: F) -> F:
         ),
         click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."),
         click.option("--timezone", help="The exchange's zone, such as Asia/Tokyo, for prices stamped in UTC."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def pricing_options(command: F) -> F:
+    """What `price` and `backtest` share."""
+    spots = click.Choice(["close", "chain"])
+    options = [
+        click.option("--dividend-yield", default=0.0, help="A yearly decimal."),
+        click.option("--dividends", type=FILE, help="Past cash dividends, by ex-date. The last year's are repeated."),
+        click.option(
+            "--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees."
+        ),
+        click.option("--spot", default="close", type=spots, help="The day's close, or the chain's own price."),
+        click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]"),
     ]
     for option in reversed(options):
         command = option(command)
@@ -97,17 +114,35 @@ def reproduce(**options: Any) -> None:
 @click.argument("chain", type=FILE)
 @click.option("--date", metavar="DATE", help="The quote date.  [default: from the chain or its name]")
 @rate_option
-@click.option("--dividend-yield", default=0.0, help="A yearly decimal.")
-@click.option("--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees.")
+@pricing_options
 @file_options
-@click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]")
-@click.option("--dividends", type=FILE, help="Past cash dividends, by ex-date. The last year's are repeated.")
+@click.option("--screen", is_flag=True, help="Drop quotes that are in a static arbitrage.")
 @click.option("--rescale", is_flag=True, help="Fit σ to returns × the last close, not to dollar changes.")
 def price(**options: Any) -> None:
     """Fit six models to PRICES, and price every usable quote of CHAIN."""
     from bitree.cli.summaries import price
 
     price(**options)
+
+
+@main.command()
+@click.argument("prices", type=FILE)
+@click.argument("panel", type=click.Path(exists=True, path_type=Path))
+@click.option("--start", metavar="DATE", help="The first quote date.")
+@click.option("--end", metavar="DATE", help="The last quote date.")
+@click.option("--every", default=1, type=click.IntRange(1), metavar="N", help="Take only each Nth quote date.")
+@rate_option
+@pricing_options
+@file_options
+@click.option("--screen/--no-screen", default=True, help="Drop quotes that are in a static arbitrage.")
+def backtest(**options: Any) -> None:
+    """Price every quote of PANEL on every model, each day fitted to the PRICES until then.
+
+    PANEL is a file of chains on many dates, or a folder of chains.
+    """
+    from bitree.cli.backtest import backtest
+
+    backtest(**options)
 
 
 @main.command()

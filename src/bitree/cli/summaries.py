@@ -28,32 +28,31 @@ _LONGEST_LIST = 64
 def price(
     prices: Path, chain: Path, date: str | None, rate: float | None, dividend_yield: float, exercise: str,
     csv: bool, plot: Path | None, strike_scale: float | None, timezone: str | None, dividends: Path | None,
-    rescale: bool, **reading: Any,
+    rescale: bool, spot: str, screen: bool, **reading: Any,
 ) -> None:  # fmt: skip
     """Print each usable quote with its model prices, or a summary of the errors."""
-    _check_plot(plot)
-    number("--dividend-yield", dividend_yield)
-    name = _name(prices, reading["ticker"])
+    check_plot(plot)
+    check_rates(rate, dividend_yield)
+    name = name_of(prices, reading["ticker"])
     closes = pick_close(read_prices(prices, timezone=timezone, rates=False, **reading), "close", name)
     contracts = read_chain(chain, date, strike_scale=strike_scale, **reading)
     if (day := contracts.attrs["date"]) is None:
         raise DataError(f"{chain.name} does not say on which day it was quoted. Pass --date, as in --date 2022-08-26.")
-    folder = _folder_of(chain)
+    folder = folder_of(chain)
     if rate is None and (rate := folder.own_rate(chain) if folder else None) is None:
         bills = prices.with_name(f"{BILL}.csv")
         rate = bill_rate(read_prices(bills) if bills.is_file() else None, day)
-    for option, value in (("--rate", rate), ("--dividend-yield", dividend_yield)):
-        if abs(value) > 0.5:
-            note(f"{option} {value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}.")
     if dividends and dividend_yield:
         raise BitreeError("--dividends and --dividend-yield would count the same payments twice. Give one.")
     fitted = calibrate(closes, day, rate, name, rescale)
-    quoted = prepare(name, fitted, contracts, chain.name, folder.caveat(chain) if folder else "")
+    quoted = prepare(name, fitted, contracts, chain.name, folder.caveat(chain) if folder else "", spot)
     paid, payout = None, f"Dividend yield {dividend_yield:.2%}"
     if dividends:
         paid = project_dividends(read_dividends(dividends, **reading), day, quoted.quotes.usable["steps"].max())
         payout = f"{len(paid)} cash dividend(s) ahead, {sum(paid.values()):.2f} in all"
-    priced, failures = quoted.quotes.usable, {}
+    quoted = quoted.at_own_spot(dividend_yield, paid) if spot == "chain" else quoted
+    quoted = quoted.screened() if screen else quoted
+    fitted, priced, failures = quoted.day, quoted.quotes.usable, {}
     for model in ALL_MODELS:
         try:
             priced = priced.assign(
@@ -84,15 +83,15 @@ def price(
         from bitree.plots import price_surfaces
 
         surface = study.price_surface(fitted, priced, dividend_yield, exercise, paid)
-        _save(price_surfaces(surface, priced, quoted.source, quoted.basis), plot)
+        save(price_surfaces(surface, priced, quoted.source, quoted.basis), plot)
 
 
 def patterns(
     prices: Path, n: int, start: str | None, end: str | None, csv: bool, plot: Path | None, **reading: Any
 ) -> None:
     """Print every pattern's raw and bootstrapped probability, with the test against a fair coin."""
-    _check_plot(plot)
-    name = _name(prices, reading["ticker"])
+    check_plot(plot)
+    name = name_of(prices, reading["ticker"])
     history = History.between(
         name, pick_close(read_prices(prices, rates=False, **reading), "adj_close", name), start, end
     )
@@ -115,7 +114,7 @@ def patterns(
     if plot:
         from bitree.plots import pattern_bars
 
-        _save(pattern_bars(estimates, history.source), plot)
+        save(pattern_bars(estimates, history.source), plot)
 
 
 def _readable(table: pd.DataFrame) -> str:
@@ -128,23 +127,33 @@ def _readable(table: pd.DataFrame) -> str:
     return heading + shown.to_string(index=False, formatters=formats, float_format="{:#.4g}".format)
 
 
-def _folder_of(path: Path) -> Folder | None:
+def folder_of(path: Path) -> Folder | None:
     """The data folder around `path`, if it has settings, which may mark the file as a stand-in."""
     root = path.absolute().parent.parent
     return Folder(root) if (root / SETTINGS).is_file() and (root / "prices").is_dir() else None
 
 
-def _name(path: Path, ticker: str | None) -> str:
-    folder, name = _folder_of(path), ticker or stem_of(path)
+def name_of(path: Path, ticker: str | None) -> str:
+    """What to call the prices in `path`."""
+    folder, name = folder_of(path), ticker or stem_of(path)
     return folder.label_of(path.absolute(), name) if folder else name
 
 
-def _check_plot(path: Path | None) -> None:
+def check_rates(rate: float | None, dividend_yield: float) -> None:
+    """Warn of a rate that looks like a percentage."""
+    for option, value in (("--rate", rate or 0.0), ("--dividend-yield", dividend_yield)):
+        if abs(number(option, value)) > 0.5:
+            note(f"{option} {value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}.")
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuse a kind of file that cannot be drawn, before the work is done."""
     if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise BitreeError(f"--plot must end in .png, .pdf or .svg, got {path.name!r}.")
 
 
-def _save(figure: "Figure", path: Path) -> None:
+def save(figure: "Figure", path: Path) -> None:
+    """Write a figure, and say so."""
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path)
     click.echo(f"Wrote {path}", err=True)

@@ -14,11 +14,15 @@ _SIDE = 8  # strikes
 
 
 class Quotes(NamedTuple):
-    """The usable contracts with their `steps` and `market` price, what that price is, and the others by reason."""
+    """The usable contracts with their `steps` and `market` price, what that price is, and the others by reason.
+
+    `spreads` has the bid and the ask of each usable contract; with last prices, NaN.
+    """
 
     usable: pd.DataFrame
     basis: str
     dropped: dict[str, int]
+    spreads: pd.DataFrame
 
     def __str__(self) -> str:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.dropped.items() if count)
@@ -38,9 +42,11 @@ def market_quotes(chain: pd.DataFrame, quoted: pd.Timestamp, name: str) -> Quote
         note(f"{name} has no live quotes, so its last traded prices are used. They can be days or weeks old.")
     reasons = {"expired": steps < 1} | {reason: fault.to_numpy() for reason, fault in faults.items()}
     reason = np.select(list(reasons.values()), list(reasons), "")
-    usable = chain[["expiry", "kind", "strike"]].assign(steps=steps, market=market)[reason == ""]
+    usable = chain[["expiry", "kind", "strike", "bid", "ask"]].assign(steps=steps, market=market)[reason == ""]
     usable = usable.sort_values(["expiry", "kind", "strike"], kind="stable", ignore_index=True)
-    quotes = Quotes(usable, basis, {why: int((reason == why).sum()) for why in reasons})
+    spreads = usable[["bid", "ask"]] * (1 if basis == "mid prices" else np.nan)
+    counts = {why: int((reason == why).sum()) for why in reasons}
+    quotes = Quotes(usable.drop(columns=["bid", "ask"]), basis, counts, spreads)
     if usable.empty:
         raise DataError(f"{name} has no usable quote on {quoted:%Y-%m-%d}: {quotes}.")
     return quotes
@@ -66,16 +72,17 @@ def parity_spots(quotes: pd.DataFrame, rate: float, dt: float) -> pd.Series:
     return pd.Series(spots, dtype=float, name="spot").rename_axis("steps")
 
 
-def check_against_spot(quotes: pd.DataFrame, spot: float, rate: float, dt: float, name: str) -> None:
+def check_against_spot(quotes: pd.DataFrame, spot: float, rate: float, dt: float, name: str, warn: bool = True) -> None:
     """Refuse strikes in other units than the prices, and warn where put-call parity points to another spot."""
     if quotes["strike"].min() > 50 * spot:
         raise DataError(
             f"{name}: the lowest strike is {quotes['strike'].min():g}, but the spot is {spot:g}. "
             "If strikes are multiplied by 1000, pass --strike-scale 1000."
         )
-    spots = parity_spots(quotes, rate, dt)
-    if len(spots) and abs(spots.iloc[0] / spot - 1) > PARITY_GAP * (1 + 2 * spots.index[0] * dt):
+    spots = parity_spots(quotes[quotes["steps"] <= quotes["steps"].min() + 252], rate, dt)
+    if warn and len(spots) and abs(spots.iloc[0] / spot - 1) > PARITY_GAP * (1 + 2 * spots.index[0] * dt):
         note(
             f"{name}: put-call parity implies a spot of {spots.iloc[0]:.2f}, but the close is {spot:.2f} (a ratio of "
-            f"{spots.iloc[0] / spot:.2f}). After a split, or for another ticker or date, the errors mean nothing."
+            f"{spots.iloc[0] / spot:.2f}). After a split, or for another ticker or date, the errors mean nothing. "
+            "--spot chain prices against the chain's own."
         )

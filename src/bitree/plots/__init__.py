@@ -1,5 +1,6 @@
 """One function a figure. Each takes results, and returns a matplotlib figure that names its `source` at the foot."""
 
+from bitree.plots.backtests import backtest, hedge_errors, smiles
 from bitree.plots.charts import curves
 from bitree.plots.evidence import error_bars, intervals, memory_p_values, window_mismatch
 from bitree.plots.options import implied_surfaces, price_surfaces
@@ -7,7 +8,7 @@ from bitree.plots.patterns import grouped_paths, nested_paths, normal_plots, pat
 from bitree.plots.trees import branching, events, hedge, nomenclature, rates, tree
 
 __all__ = [
-    "branching", "curves", "error_bars", "events", "grouped_paths", "hedge", "implied_surfaces", "intervals",
-    "memory_p_values", "nested_paths", "nomenclature", "normal_plots", "pattern_bars", "price_surfaces",
-    "probabilities", "rates", "rolling_boxes", "tree", "window_mismatch",
+    "backtest", "branching", "curves", "error_bars", "events", "grouped_paths", "hedge", "hedge_errors",
+    "implied_surfaces", "intervals", "memory_p_values", "nested_paths", "nomenclature", "normal_plots", "pattern_bars",
+    "price_surfaces", "probabilities", "rates", "rolling_boxes", "smiles", "tree", "window_mismatch",
 ]  # fmt: skip

@@ -1,6 +1,7 @@
 """The paper's experiments on a data folder. Each returns labelled frames; `bitree.plots` draws them."""
 
 from bitree.statistics.forecasts import arma_garch
+from bitree.study.experiments.backtest import backtest
 from bitree.study.experiments.beyond import (
     fig12_in_shuffles,
     later_history,
@@ -9,6 +10,8 @@ from bitree.study.experiments.beyond import (
     out_of_sample,
 )
 from bitree.study.experiments.chains import errors, implied_quotes, implied_surface, price_quotes, price_surface
+from bitree.study.experiments.contenders import CONTENDERS
+from bitree.study.experiments.hedging import hedge_errors, hedged_sales, next_day_hedges
 from bitree.study.experiments.latex import latex_table, latex_with_stars
 from bitree.study.experiments.limits import (
     binomial_call,
@@ -48,11 +51,12 @@ from bitree.study.scoring.scorecard import scorecard
 from bitree.study.scoring.verdicts import RULES
 
 __all__ = [
-    "INFERRED_WINDOW", "RULES", "STATED_WINDOW", "Dataset", "agreement", "arma_garch", "bands", "best_window",
-    "binomial_call", "bond_convergence", "by_sampling", "constant_convergence", "contest", "errors", "estimates",
-    "explained_by_ups", "extreme_paths", "fig12_in_shuffles", "implied_quotes", "implied_surface", "later_history",
-    "latex_table", "latex_with_stars", "losing_runs", "memory_tests", "normal_scores", "normality", "out_of_sample",
-    "paper", "price_quotes", "price_surface", "printed_tables", "rates_of", "recorded", "rolling_summary", "scorecard",
-    "sensitivity", "separations", "simulate_roll", "star_counts", "starred", "stock_table", "table1", "variations",
+    "CONTENDERS", "INFERRED_WINDOW", "RULES", "STATED_WINDOW", "Dataset", "agreement", "arma_garch", "backtest",
+    "bands", "best_window", "binomial_call", "bond_convergence", "by_sampling", "constant_convergence", "contest",
+    "errors", "estimates", "explained_by_ups", "extreme_paths", "fig12_in_shuffles", "hedge_errors", "hedged_sales",
+    "implied_quotes", "implied_surface", "later_history", "latex_table", "latex_with_stars", "losing_runs",
+    "memory_tests", "next_day_hedges", "normal_scores", "normality", "out_of_sample", "paper", "price_quotes",
+    "price_surface", "printed_tables", "rates_of", "recorded", "rolling_summary", "scorecard", "sensitivity",
+    "separations", "simulate_roll", "star_counts", "starred", "stock_table", "table1", "variations",
     "varying_convergence", "verdicts", "window_search",
 ]  # fmt: skip

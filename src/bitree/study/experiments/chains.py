@@ -14,8 +14,9 @@ from bitree.pricing.implied import implied_sigma
 from bitree.study.inputs.calibration import ALL_MODELS, FORMULAS, MODELS, YEARLY, Calibration, Chain
 
 MONEYNESS_BANDS = ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above 1.1"]
+MONEYNESS_EDGES = [0, 0.9, 0.97, 1.03, 1.1, np.inf]
 _GROUPS = {
-    "moneyness": ("moneyness", [0, 0.9, 0.97, 1.03, 1.1, np.inf], MONEYNESS_BANDS),
+    "moneyness": ("moneyness", MONEYNESS_EDGES, MONEYNESS_BANDS),
     "maturity": ("steps", [0, 21, 63, 252, np.inf], ["to 21 days", "to 63", "to 252", "longer"]),
 }
 

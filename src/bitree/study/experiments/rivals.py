@@ -3,16 +3,18 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bitree.checks import gist, note
+from bitree.data.dividends import project_dividends
 from bitree.data.quotes import parity_spots
 from bitree.errors import ArbitrageError, BitreeWarning, EstimationError, NotEnoughData
 from bitree.pricing.options import DAY
 from bitree.study.experiments.chains import price_quotes
-from bitree.study.inputs.calibration import MODELS, TREES, Chain
+from bitree.study.inputs.calibration import MODELS, TREES, YEARLY, Chain
 from bitree.study.inputs.dataset import Dataset
 
 
@@ -35,19 +37,31 @@ def contest(data: Dataset, rate: float | None = None) -> dict[str, tuple[Chain, 
 def variations(chain: Chain, data: Dataset) -> pd.DataFrame:
     """Each model's mean absolute error over the whole chain, as in the paper and under each refinement alone.
 
-    The dividend yield is the last year's where `data` has both kinds of close, and else what put-call parity
-    implies. The two formulas have no American form. A calibrated σ is fitted to the very quotes that it is scored on.
+    Dividends are the last year's, in cash where `data` has them and as a yield where it has both kinds of close;
+    failing both, they are what put-call parity implies. The two formulas have no American form. A calibrated σ is
+    fitted to the very quotes that it is scored on.
     """
     with _notes_about(chain):
         rows = {"as in the paper": {model: _error(chain, model) for model in MODELS}}
         rows["American exercise"] = {model: _error(chain, model, exercise="american") for model in TREES}
-        rows["calibrated σ"] = {model: _least_error(chain, model, 0.0) for model in MODELS}
-        paid, origin = _dividend_yield(chain, data.folder.prices(chain.ticker))
+        matched = chain.day.white_noise.sigma * YEARLY / chain.day.spot / chain.day.volatility
+        rows["at the tree's σ"] = {"black_scholes": _error(chain, "black_scholes", matched)}
+        rows["calibrated σ"] = {model: _least_error(chain, model) for model in MODELS}
+        paid, origin, terms = _dividends(chain, data)
         if origin:
-            rows["dividends"] = {model: _error(chain, model, dividend_yield=paid) for model in MODELS}
-            rows["dividends, calibrated σ"] = {model: _least_error(chain, model, paid) for model in MODELS}
+            rows["dividends"] = {model: _error(chain, model, **terms) for model in MODELS}
+            rows["dividends, calibrated σ"] = {model: _least_error(chain, model, **terms) for model in MODELS}
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(list(rows)).rename_axis("variation")
     return table.assign(dividend_yield=[f"{paid:z.2%} ({origin})" if "dividends" in row else "" for row in rows])
+
+
+def _dividends(chain: Chain, data: Dataset) -> tuple[float, str, dict[str, Any]]:
+    """A yearly yield, where it comes from, and the pricers' arguments: the real cash, where the folder has it."""
+    if (history := data.dividends(chain.ticker)) is None:
+        paid, origin = _dividend_yield(chain, data.folder.prices(chain.ticker))
+        return paid, origin, {"dividend_yield": paid}
+    cash = project_dividends(history, chain.day.date, max(chain.quotes.usable["steps"].max(), 252))
+    return sum(x for step, x in cash.items() if step <= 252) / chain.day.spot, "last year's cash", {"dividends": cash}
 
 
 def _dividend_yield(chain: Chain, prices: pd.DataFrame) -> tuple[float, str]:
@@ -77,18 +91,18 @@ def _notes_about(chain: Chain) -> Iterator[None]:
         note(f"{chain.day.name}, {chain.day.date:%Y-%m-%d}: {message}")
 
 
-def _error(chain: Chain, model: str, scale: float = 1.0, **terms: float | str) -> float:
+def _error(chain: Chain, model: str, scale: float = 1.0, **terms: Any) -> float:
     quotes = chain.quotes.usable
     return float(np.abs(chain.day.price(model, quotes, scale, **terms) - quotes["market"].to_numpy()).mean())
 
 
-def _least_error(chain: Chain, model: str, paid: float) -> float:
+def _least_error(chain: Chain, model: str, **terms: Any) -> float:
     """The error at the best σ from a tenth of the historical one to ten times it."""
     from scipy.optimize import minimize_scalar
 
     def error(log_scale: float) -> float:
         try:
-            return _error(chain, model, 10**log_scale, dividend_yield=paid)
+            return _error(chain, model, 10**log_scale, **terms)
         except ArbitrageError:  # σ is too small; lead the search upwards
             return chain.day.spot * (2 - log_scale)
 

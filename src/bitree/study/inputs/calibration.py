@@ -11,9 +11,11 @@ import pandas as pd
 from bitree.checks import Floats, choice, note, number
 from bitree.data.columns import key
 from bitree.data.history import check_history
-from bitree.data.quotes import Quotes, check_against_spot, market_quotes, parity_spots
+from bitree.data.quotes import PARITY_GAP, Quotes, check_against_spot, market_quotes, parity_spots
+from bitree.data.screen import in_arbitrage
 from bitree.data.tickers import is_symbol
 from bitree.errors import NotEnoughData
+from bitree.models.dividends import Dividends
 from bitree.models.processes import MA1, Process, WhiteNoise
 from bitree.models.states import GARCH, Markov
 from bitree.pricing.formulas import bachelier, black_scholes
@@ -27,6 +29,8 @@ MODELS = {"ma1": "MA(1)", "white_noise": "white noise", "bachelier": "Bachelier"
 ALL_MODELS = MODELS | {"garch": "GARCH", "markov": "Markov"}
 TREES = ("ma1", "white_noise")
 FORMULAS = ("bachelier", "black_scholes")
+SPOTS = ("close", "chain")
+SPOT_GAP = 0.002  # between the close and a price that came with the quotes, to be worth a note
 FEWEST_CLOSES = 30
 LONG_FIT = 2520  # returns for GARCH and Markov, which have more to learn than the paper's models
 YEARLY = 1 / math.sqrt(DAY)
@@ -103,6 +107,7 @@ class Chain:
     day: Calibration
     quotes: Quotes
     caveat: str
+    carried_spot: float | None = None
 
     @property
     def basis(self) -> str:
@@ -116,6 +121,30 @@ class Chain:
         if self.caveat or self.day.name == self.ticker:
             return f"{self.day.name}, {quotes}"
         return f"{self.ticker}, {quotes}; history from {self.day.name}"
+
+    def at_own_spot(self, dividend_yield: float = 0.0, dividends: Dividends = None) -> "Chain":
+        """The chain with the underlying's price that came with it as the spot, or else the one that parity implies.
+
+        That is from the nearest expiry, with the dividends until then put back. The history is scaled to end there.
+        """
+        day, quotes, spot = self.day, self.quotes.usable, self.carried_spot
+        if spot is None:
+            if (spots := parity_spots(quotes, day.rate, DAY)).empty:
+                raise NotEnoughData("The chain gives no spot: it has no underlying price, and no call and put to pair.")
+            cash = sum(amount for step, amount in (dividends or {}).items() if step <= spots.index[0])
+            spot = float(spots.iloc[0] * math.exp(dividend_yield * spots.index[0] * DAY) + cash)
+        moved = replace(day, spot=spot, closes=day.closes * (spot / day.spot))
+        usable = quotes.assign(moneyness=quotes["strike"] / spot)
+        return replace(self, day=moved, quotes=self.quotes._replace(usable=usable))
+
+    def screened(self) -> "Chain":
+        """The chain without its quotes in a static arbitrage, which are counted among the dropped."""
+        usable, basis, dropped, spreads = self.quotes
+        tradable = usable.assign(**{side: spreads[side].fillna(usable["market"]) for side in ("bid", "ask")})
+        if (bad := in_arbitrage(tradable, self.day.spot, self.day.rate, DAY, PARITY_GAP)).all():
+            raise NotEnoughData("Every quote is in a static arbitrage. Do the prices and the chain belong together?")
+        usable, spreads = (table[~bad].reset_index(drop=True) for table in (usable, spreads))
+        return replace(self, quotes=Quotes(usable, basis, dropped | {"in a static arbitrage": int(bad.sum())}, spreads))
 
     def parity_yield(self, steps: int) -> float:
         """The yearly dividend yield at which calls and puts with `steps` to go agree. It also takes up a stale spot."""
@@ -147,13 +176,18 @@ def calibrate(
     return Calibration(name, date, float(window.iloc[-1]), number("rate", rate), past, rescale)
 
 
-def prepare(ticker: str, day: Calibration, contracts: pd.DataFrame, file: str, caveat: str = "") -> Chain:
-    """Keep the usable quotes of `contracts`, and check them against the ticker and the spot."""
-    named = contracts.attrs.get("ticker")
+def prepare(
+    ticker: str, day: Calibration, contracts: pd.DataFrame, file: str, caveat: str = "", spot: str = "close"
+) -> Chain:
+    """Keep the usable quotes of `contracts`, and check them against the ticker and, if it is to be used, the close."""
+    named, carried = contracts.attrs.get("ticker"), contracts.attrs.get("spot")
     if named and is_symbol(ticker) and not key(named).startswith(key(ticker)):  # SPXW options are on SPX
         note(f"{file} holds options on {named}, but the prices are {ticker}'s.")
+    if spot == "close" and carried and abs(carried / day.spot - 1) > SPOT_GAP:
+        note(
+            f"{file} was quoted at a spot of {carried:.2f}, but the close is {day.spot:.2f}. --spot chain uses its own."
+        )
     quotes = market_quotes(contracts, day.date, file)
-    check_against_spot(quotes.usable, day.spot, day.rate, DAY, file)
-    return Chain(
-        ticker, day, quotes._replace(usable=quotes.usable.assign(moneyness=quotes.usable["strike"] / day.spot)), caveat
-    )
+    check_against_spot(quotes.usable, day.spot, day.rate, DAY, file, warn=spot == "close")
+    usable = quotes.usable.assign(moneyness=quotes.usable["strike"] / day.spot)
+    return Chain(ticker, day, quotes._replace(usable=usable), caveat, carried)

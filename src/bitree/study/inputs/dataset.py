@@ -10,7 +10,7 @@ from bitree.checks import note
 from bitree.data import yahoo
 from bitree.data.calendar import day_of
 from bitree.data.files import SAMPLE
-from bitree.data.folder import DatedFile, Folder
+from bitree.data.folder import BILL, DatedFile, Folder
 from bitree.data.history import CLOSES, check_history, pick_close
 from bitree.data.trades import read_trades
 from bitree.errors import BitreeError, DataError, NotEnoughData
@@ -134,8 +134,18 @@ class Dataset:
         return prepare(file.ticker, calibration, contracts, file.path.name, self.folder.caveat(file.path))
 
     def best_chain(self, rate: float | None = None) -> Chain:
-        """Real quotes, if there are any: the ticker's, or another ticker's where its own are only synthetic."""
+        """The soundest real quotes that there are.
+
+        That is the ticker's chain of the paper's date, else the date of its panel nearest that one, else its nearest
+        other chain. Where its own chains are all synthetic, another ticker's real one is taken, with a note.
+        """
         real = [file for file in self.folder.dated("options") if not self.folder.caveat(file.path)]
+        if self.folder.has_panel(self.ticker) and (self.ticker, paper.QUOTE_DATE) not in [file[:2] for file in real]:
+            panel, closes = self.panel(), self.closes("close")
+            if len(days := closes.index.intersection(panel["date"].unique().tolist())):
+                day = min(days, key=lambda day: abs(day - paper.QUOTE_DATE))
+                fitted = calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, self.name)
+                return prepare(self.ticker, fitted, panel[panel["date"] == day], f"panels/{self.ticker}")
         if own := [file for file in self.chain_files if file in real]:
             return self._first_usable(own, rate)
         if self.chain_files and real:
@@ -151,6 +161,16 @@ class Dataset:
                 note(f"options/{candidate.path.name} is passed over. {reason}")
         wanted = f"options/{self.ticker}_YYYY-MM-DD.csv"
         raise NotEnoughData(f"This needs an option chain, {wanted}, and the price history up to its date.")
+
+    def panel(self) -> pd.DataFrame:
+        """The ticker's quotes on many days: panels/TICKER.*, or else its real chains in options/."""
+        if (panel := self.folder.panel(self.ticker)) is None:
+            raise NotEnoughData(f"This needs real quotes on many days: add panels/{self.ticker}.csv to a data folder.")
+        return panel
+
+    def bill_rates(self) -> pd.Series | None:
+        """The 13-week bill rate by date, as a yearly decimal; None if the folder has none."""
+        return self.folder.prices(BILL).iloc[:, 0].dropna() / 100 if self.folder.has(BILL) else None
 
     def trades(self) -> dict[str, pd.Series]:
         """Each day of trades in the folder, by a name such as "CAT, 2010-01-04"."""

@@ -3,15 +3,16 @@
 import pandas as pd
 
 from bitree.checks import choice
-from bitree.data.files import RECORDED
+from bitree.data.files import RECORDED, ROOT
 
 
 def recorded(name: str) -> pd.DataFrame:
-    """The table that `bitree reproduce` saved under `name` when we ran it on the full data, such as "scorecard".
+    """A table that we computed from the full data, by its file's `name`, such as "scorecard" or "backtest_errors".
 
     Nothing is computed. `attrs["source"]` says that it is recorded, and from what: show it with the table.
     """
-    paths = {path.stem: path for path in [RECORDED / "scorecard.csv", *sorted(RECORDED.glob("tables/*.csv"))]}
+    tables = [*sorted(RECORDED.glob("tables/*.csv")), *sorted((ROOT / "data" / "recorded").glob("*.csv"))]
+    paths = {path.stem: path for path in [RECORDED / "scorecard.csv", *tables]}
     choice("name", name, tuple(paths))
     table = pd.read_csv(paths[name], dtype={"pattern": str})
     source = f": {table.pop('source').iloc[0]}" if "source" in table else ""

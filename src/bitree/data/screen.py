@@ -1,0 +1,42 @@
+"""Static arbitrage: quotes that together offer a sure profit, whatever the model. Most are stale."""
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import Flags, Floats
+
+_ROUNDING = 1e-9
+
+
+def in_arbitrage(quotes: pd.DataFrame, spot: float, rate: float, dt: float, doubt: float) -> Flags:
+    """Which quotes to drop, so that none is left that can be traded for a sure profit at its `bid` and `ask`.
+
+    The rules hold for European and American options alike. A call is worth no more than the stock and a put no more
+    than its strike, and neither less than exercising at expiry is sure to bring; here the spot may be off by the share
+    `doubt`, and by twice that a year in dividends. Within an expiry, prices must be monotonic and convex in the
+    strike, and change by no more than it does.
+    """
+    strike, steps, bid, ask = (quotes[name].to_numpy(float) for name in ("strike", "steps", "bid", "ask"))
+    sign = np.where(quotes["kind"] == "call", 1.0, -1.0)
+    slack, discount = doubt * spot * (1 + 2 * steps * dt), (1 + rate * dt) ** -steps
+    bad = bid > np.where(sign > 0, spot + slack, strike * np.maximum(discount, 1))
+    bad |= ask < sign * (spot - strike * discount) - slack
+    for side in np.unique(sign * steps):
+        rows = np.flatnonzero((sign * steps == side) & ~bad)
+        rows = rows[np.argsort(sign[rows] * strike[rows], kind="stable")]  # the dearest contract first
+        while len(rows) > 1 and (blame := _blame(sign[rows] * strike[rows], bid[rows], ask[rows])).any():
+            bad[rows[blame == blame.max()]] = True
+            rows = rows[blame < blame.max()]
+    return np.asarray(bad)
+
+
+def _blame(strike: Floats, bid: Floats, ask: Floats) -> Floats:
+    """In how many sure profits each quote takes part, where prices should fall as `strike` rises."""
+    gain = bid[:, None] - ask  # from selling the row's contract and buying the column's
+    spreads = gain > np.maximum(strike - strike[:, None], 0) + _ROUNDING
+    blame = (spreads.sum(axis=0) + spreads.sum(axis=1)).astype(float)
+    share = (strike[2:] - strike[1:-1]) / np.maximum(strike[2:] - strike[:-2], _ROUNDING)
+    butterflies = bid[1:-1] > share * ask[:-2] + (1 - share) * ask[2:] + _ROUNDING
+    if len(butterflies):
+        blame += np.convolve(butterflies, [1.0, 1.5, 1.0])  # the middle quote is the likeliest culprit
+    return np.asarray(blame)

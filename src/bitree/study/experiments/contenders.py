@@ -1,0 +1,69 @@
+"""The models of the backtest, and the controls: pairs of them that differ in one thing."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bitree.checks import Floats
+from bitree.models.states import Markov
+from bitree.pricing.formulas import black_scholes
+from bitree.pricing.options import DAY, Model, delta, price
+from bitree.statistics.fits import fit_ma1
+from bitree.study.inputs.calibration import YEARLY, Calibration
+
+CONTENDERS = {
+    "ma1": "MA(1)",
+    "white_noise": "MA(1) with θ = 0",
+    "black_scholes": "Black-Scholes",
+    "garch": "GARCH",
+    "markov": "Markov",
+    "black_scholes_garch": "Black-Scholes at GARCH's σ",
+    "black_scholes_matched": "Black-Scholes at MA(1)'s σ",
+    "ma1_rescaled": "MA(1), rescaled",
+    "binomial": "binomial at Black-Scholes' σ",
+}
+
+CONTROLS = {  # what changes: the model with it, and the model without
+    "the paper's claim": ("ma1", "black_scholes"),
+    "the claim, against a rival that can exercise": ("ma1", "binomial"),
+    "memory in the mean, θ": ("ma1", "white_noise"),
+    "σ from dollar changes, not returns": ("black_scholes_matched", "black_scholes"),
+    "a tree that adds its shocks": ("white_noise", "black_scholes_matched"),
+    "a tree that multiplies them": ("binomial", "black_scholes"),
+    "rescaling MA(1)'s fit": ("ma1_rescaled", "ma1"),
+    "GARCH's level of volatility": ("black_scholes_garch", "black_scholes"),
+    "GARCH's path, beyond its level": ("garch", "black_scholes_garch"),
+    "GARCH in all": ("garch", "black_scholes"),
+    "Markov in all": ("markov", "black_scholes"),
+}
+
+
+def value(day: Calibration, name: str, contracts: pd.DataFrame, hedge: bool = False, **terms: Any) -> Floats:
+    """One contender's prices of `contracts`, or with `hedge` its deltas. The formulas ignore `exercise`."""
+    terms |= {column: contracts[column].to_numpy() for column in ("strike", "steps", "kind")} | {"rate": day.rate}
+    if not name.startswith("black_scholes"):
+        return np.asarray((delta if hedge else price)(_tree(day, name, terms["dividend_yield"]), day.spot, **terms))
+    del terms["exercise"]
+    sigma = _volatility(day, name, terms["steps"])
+    return formula_delta(sigma, day.spot, **terms) if hedge else np.asarray(black_scholes(sigma, day.spot, **terms))
+
+
+def formula_delta(sigma: float | Floats, spot: float, **terms: Any) -> Floats:
+    """The slope of Black-Scholes' price in the spot."""
+    above, below = (np.asarray(black_scholes(sigma, spot * (1 + nudge), **terms)) for nudge in (1e-5, -1e-5))
+    return np.asarray((above - below) / (2e-5 * spot))
+
+
+def _tree(day: Calibration, name: str, dividend_yield: float) -> Model:
+    if name == "binomial":  # no memory, a fair coin, and no drift beyond the forward's
+        return Markov(mu=(day.rate - dividend_yield) * DAY, sigma=day.volatility / YEARLY, p_up=0.5)
+    if name == "ma1_rescaled":
+        return fit_ma1(day.window, rescale=True).model
+    return day.white_noise if name == "white_noise" else getattr(day, "fit" if name == "ma1" else name).model
+
+
+def _volatility(day: Calibration, name: str, steps: Any) -> float | Floats:
+    if name == "black_scholes_garch":
+        return np.asarray(YEARLY * np.sqrt(day.garch.model.variances(steps.max()).cumsum()[steps - 1] / steps))
+    return day.volatility if name == "black_scholes" else YEARLY * day.white_noise.sigma / day.spot
