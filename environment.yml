@@ -24,6 +24,7 @@ dependencies:
   - papermill>=2.6
   - pillow>=10.1
   - platformdirs>=4.0
+  - pyarrow>=16.0
   - pygments>=2.17
   - scipy>=1.15
   - statsmodels>=0.14.4

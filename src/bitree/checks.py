@@ -4,9 +4,12 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any, Literal
+from contextlib import suppress
+from datetime import date
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from bitree.errors import BitreeError, BitreeWarning
@@ -15,6 +18,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Domain = Literal["finite", "positive", "non-negative", "probability"]
+T = TypeVar("T")
 
 MAX_STEPS = 100_000
 MAX_TREE_STEPS = 24
@@ -62,6 +66,43 @@ def numbers(name: str, value: ArrayLike, domain: Domain = "finite") -> Floats:
 def number(name: str, value: ArrayLike, domain: Domain = "finite") -> float:
     """`value` as one finite float within `domain`."""
     return float(_single(name, numbers(name, value, domain)))
+
+
+def yearly(name: str, value: T) -> T:
+    """`value`, with a note if it is a rate, a yield or a yearly σ that looks like a percentage."""
+    limit = {"rate": 0.5, "dividend_yield": 0.5, "sigma": 5.0}.get(name, np.inf)
+    if (values := np.ravel(np.asarray(value))).size and abs(usual := np.sort(values)[(values.size - 1) // 2]) > limit:
+        words = name.replace("_", " ")
+        note(f"A {words} of {usual:g} means {usual:.0%} a year. For {usual:g}%, write {usual / 100:g}.")
+    return value
+
+
+def days_of(name: str, series: object) -> pd.DatetimeIndex | None:
+    """The dates of a Series, however its index holds them, which must run forward; None if it has none."""
+    if not isinstance(series, pd.Series) or not len(index := series.index):
+        return None
+    readings = [index] if isinstance(index, pd.DatetimeIndex) else []
+    if not readings and isinstance(index[0], str | date | pd.Period) and re.search(r"\d.*\d{2}.*\d", str(index[0])):
+        for dayfirst in (False, True):
+            with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                readings.append(pd.to_datetime(index.astype(str), dayfirst=dayfirst, utc=True))
+    if readings and not (readings := [days for days in readings if days.is_monotonic_increasing]):
+        remedy = "bitree.read_prices(prices)" if isinstance(index[0], str) else f"{name}.sort_index()"
+        raise BitreeError(f"{name} must run from oldest to newest. Use {remedy}.")
+    return pd.DatetimeIndex(readings[0]) if readings else None
+
+
+def daily(prices: object) -> None:
+    """Warn of a dated series whose steps are not the trading days that a year has 252 of."""
+    if (days := days_of("prices", prices)) is None or len(days) < 8:
+        return
+    gap = np.median(np.diff(days.values) / np.timedelta64(1, "D"))
+    if gap > 4 or (gap > 0.9 and np.mean(days.dayofweek > 4) > 0.24):
+        steps = 52 if 5 < gap < 9 else 12 if 27 < gap < 33 else max(round(365.25 / gap), 1)
+        note(
+            f"These prices come about {steps} times a year, but a step is taken as one of 252 trading days, which "
+            f"misstates volatility. Use the closes of trading days, or in Python price with dt=1/{steps}."
+        )
 
 
 def counts(name: str, value: ArrayLike, least: int = 0, most: int = MAX_STEPS) -> Integers:

@@ -9,12 +9,11 @@ import pandas as pd
 
 from bitree import study
 from bitree.checks import note
-from bitree.cli.summaries import check_plot, check_rates, folder_of, name_of, save
+from bitree.cli.reading import folder_of, options_for
+from bitree.cli.summaries import bills_beside, check_plot, check_rates, closes_in, name_of, save
 from bitree.data.chains import read_panel
 from bitree.data.dividends import read_dividends
-from bitree.data.folder import BILL, Folder
-from bitree.data.history import pick_close
-from bitree.data.prices import read_prices
+from bitree.data.folder import Folder
 from bitree.data.sources import stem_of
 from bitree.errors import NotEnoughData
 from bitree.statistics.losses import FEWEST_DAYS
@@ -27,24 +26,27 @@ _HEADINGS |= {"inside": "in spread", "dates_won": "dates won", "p_value": "best?
 
 def backtest(
     prices: Path, panel: Path, start: str | None, end: str | None, every: int, rate: float | None,
-    dividend_yield: float, dividends: Path | None, exercise: str, spot: str, screen: bool, csv: bool,
-    plot: Path | None, strike_scale: float | None, timezone: str | None, **reading: Any,
+    dividend_yield: float, dividends: Path | None, exercise: str, spot: str | None, screen: bool, csv: bool,
+    plot: Path | None, **reading: Any,
 ) -> None:  # fmt: skip
     """Print each scored quote with its model prices, or the tables that sum them up."""
     check_plot(plot)
     check_rates(rate, dividend_yield)
     name = name_of(prices, reading["ticker"])
-    closes = pick_close(read_prices(prices, timezone=timezone, rates=False, **reading), "close", name)
-    paid = read_dividends(dividends, **reading) if dividends else None
+    closes = closes_in(prices, "close", reading)
+    paid = read_dividends(dividends, **options_for("dividends", dividends, reading)) if dividends else None
     if panel.is_dir():
         reading["ticker"] = reading["ticker"] or stem_of(prices)
-    quotes = read_panel(panel, strike_scale=strike_scale, **reading)
+    quotes = read_panel(panel, **options_for("chain", panel, reading))
     files, folder = _files(panel, reading["ticker"]), folder_of(panel / "any" if panel.is_dir() else panel)
     rates: float | pd.Series | None = rate
     if rate is None and folder and len(own := {folder.own_rate(file) for file in files}) == 1:
         rates = own.pop()
-    if rates is None and (bills := prices.with_name(f"{BILL}.csv")).is_file():
-        rates = read_prices(bills).iloc[:, 0] / 100
+    if rates is None and (bills := bills_beside(prices)) is not None:
+        rates = bills.iloc[:, 0] / 100
+    if spot is None:
+        fetched = folder and files and all(map(folder.downloaded, files)) and quotes["spot"].notna().any()
+        spot = "chain" if fetched else "close"
     terms = start, end, every, rates, dividend_yield, paid, exercise, spot, screen
     result = study.backtest(closes, quotes, *terms, name=name + _caveats(folder, files), progress=True)
 

@@ -10,6 +10,7 @@ import click
 
 from bitree import __version__
 from bitree.checks import MAX_PATTERN_LENGTH, gist
+from bitree.cli.reading import reading_options
 from bitree.errors import BitreeError, BitreeWarning
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -52,16 +53,10 @@ def main() -> None:
 
 
 def file_options(command: F) -> F:
-    """What the commands that read files share."""
+    """How the commands that read files give their results."""
     options = [
         click.option("--csv", is_flag=True, help="Print CSV instead of a summary."),
         click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw a .png, .pdf or .svg."),
-        click.option("--ticker", help="Which series, in a file that has several."),
-        click.option(
-            "--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024, if the file leaves it open."
-        ),
-        click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open."),
-        click.option("--timezone", help="The exchange's zone, such as Asia/Tokyo, for prices stamped in UTC."),
     ]
     for option in reversed(options):
         command = option(command)
@@ -77,8 +72,13 @@ def pricing_options(command: F) -> F:
         click.option(
             "--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees."
         ),
-        click.option("--spot", default="close", type=spots, help="The day's close, or the chain's own price."),
+        click.option(
+            "--spot",
+            type=spots,
+            help="The close, or the chain's own.  [default: close; chain for downloads]",
+        ),
         click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]"),
+        click.option("--expiry", metavar="DATE", help="The expiry of a chain that gives none, or the one to keep."),
     ]
     for option in reversed(options):
         command = option(command)
@@ -86,7 +86,7 @@ def pricing_options(command: F) -> F:
 
 
 rate_option = click.option(
-    "--rate", type=float, help="Riskless rate, a yearly decimal.  [default: from IRX.csv, else 0]"
+    "--rate", type=float, help="Riskless rate, a yearly decimal.  [default: the discount rate in IRX.csv, else 0]"
 )
 start_option = click.option("--start", metavar="DATE", help="The day of the first close for patterns.")
 end_option = click.option("--end", metavar="DATE", help="The day of the last close for patterns.")
@@ -118,6 +118,7 @@ def reproduce(**options: Any) -> None:
 @file_options
 @click.option("--screen", is_flag=True, help="Drop quotes that are in a static arbitrage.")
 @click.option("--rescale", is_flag=True, help="Fit σ to returns × the last close, not to dollar changes.")
+@reading_options("prices", "chain", "dividends")
 def price(**options: Any) -> None:
     """Fit six models to PRICES, and price every usable quote of CHAIN."""
     from bitree.cli.summaries import price
@@ -135,6 +136,7 @@ def price(**options: Any) -> None:
 @pricing_options
 @file_options
 @click.option("--screen/--no-screen", default=True, help="Drop quotes that are in a static arbitrage.")
+@reading_options("prices", "chain", "dividends")
 def backtest(**options: Any) -> None:
     """Price every quote of PANEL on every model, each day fitted to the PRICES until then.
 
@@ -151,6 +153,7 @@ def backtest(**options: Any) -> None:
 @start_option
 @end_option
 @file_options
+@reading_options()
 def patterns(**options: Any) -> None:
     """Estimate the chance of each run of ups and downs in PRICES."""
     from bitree.cli.summaries import patterns

@@ -7,10 +7,12 @@ import click
 import pandas as pd
 
 from bitree import study
-from bitree.checks import note, number
+from bitree.checks import note, number, yearly
+from bitree.cli.reading import folder_of, options_for
 from bitree.data.chains import read_chain
 from bitree.data.dividends import project_dividends, read_dividends
-from bitree.data.folder import BILL, SETTINGS, Folder, bill_rate
+from bitree.data.files import data_files
+from bitree.data.folder import BILL, bill_rate
 from bitree.data.history import pick_close
 from bitree.data.prices import read_prices
 from bitree.data.sources import stem_of
@@ -27,28 +29,28 @@ _LONGEST_LIST = 64
 
 def price(
     prices: Path, chain: Path, date: str | None, rate: float | None, dividend_yield: float, exercise: str,
-    csv: bool, plot: Path | None, strike_scale: float | None, timezone: str | None, dividends: Path | None,
-    rescale: bool, spot: str, screen: bool, **reading: Any,
+    csv: bool, plot: Path | None, dividends: Path | None, rescale: bool, spot: str | None, screen: bool, **reading: Any,
 ) -> None:  # fmt: skip
     """Print each usable quote with its model prices, or a summary of the errors."""
     check_plot(plot)
     check_rates(rate, dividend_yield)
     name = name_of(prices, reading["ticker"])
-    closes = pick_close(read_prices(prices, timezone=timezone, rates=False, **reading), "close", name)
-    contracts = read_chain(chain, date, strike_scale=strike_scale, **reading)
+    closes = closes_in(prices, "close", reading)
+    contracts = read_chain(chain, date, **options_for("chain", chain, reading))
     if (day := contracts.attrs["date"]) is None:
         raise DataError(f"{chain.name} does not say on which day it was quoted. Pass --date, as in --date 2022-08-26.")
     folder = folder_of(chain)
     if rate is None and (rate := folder.own_rate(chain) if folder else None) is None:
-        bills = prices.with_name(f"{BILL}.csv")
-        rate = bill_rate(read_prices(bills) if bills.is_file() else None, day)
+        rate = bill_rate(bills_beside(prices), day)
+    spot = spot or (folder.spot_for(chain.absolute(), contracts) if folder else "close")
     if dividends and dividend_yield:
         raise BitreeError("--dividends and --dividend-yield would count the same payments twice. Give one.")
     fitted = calibrate(closes, day, rate, name, rescale)
     quoted = prepare(name, fitted, contracts, chain.name, folder.caveat(chain) if folder else "", spot)
     paid, payout = None, f"Dividend yield {dividend_yield:.2%}"
     if dividends:
-        paid = project_dividends(read_dividends(dividends, **reading), day, quoted.quotes.usable["steps"].max())
+        history = read_dividends(dividends, **options_for("dividends", dividends, reading))
+        paid = project_dividends(history, day, quoted.quotes.usable["steps"].max())
         payout = f"{len(paid)} cash dividend(s) ahead, {sum(paid.values()):.2f} in all"
     quoted = quoted.at_own_spot(dividend_yield, paid) if spot == "chain" else quoted
     quoted = quoted.screened() if screen else quoted
@@ -92,9 +94,7 @@ def patterns(
     """Print every pattern's raw and bootstrapped probability, with the test against a fair coin."""
     check_plot(plot)
     name = name_of(prices, reading["ticker"])
-    history = History.between(
-        name, pick_close(read_prices(prices, rates=False, **reading), "adj_close", name), start, end
-    )
+    history = History.between(name, closes_in(prices, "adj_close", reading), start, end)
     estimates, moves = study.estimates(history.moves, [n]), history.moves
     table = pattern_tests(moves, n).assign(bootstrap=estimates.xs(n)["bootstrap"])
     table = table[["label", "frequency", "bootstrap", "count", "z", "p_value", "stars"]]
@@ -127,10 +127,18 @@ def _readable(table: pd.DataFrame) -> str:
     return heading + shown.to_string(index=False, formatters=formats, float_format="{:#.4g}".format)
 
 
-def folder_of(path: Path) -> Folder | None:
-    """The data folder around `path`, if it has settings, which may mark the file as a stand-in."""
-    root = path.absolute().parent.parent
-    return Folder(root) if (root / SETTINGS).is_file() and (root / "prices").is_dir() else None
+def closes_in(path: Path, close: str, reading: dict[str, Any]) -> pd.Series:
+    """The `close` or `adj_close` of a file of prices."""
+    prices = read_prices(path, rates=False, **options_for("prices", path, reading))
+    return pick_close(prices, close, name_of(path, reading["ticker"]))
+
+
+def bills_beside(prices: Path) -> pd.DataFrame | None:
+    """The bill rates in the folder of a file of prices, if it has them."""
+    for path in data_files(prices.parent):
+        if stem_of(path).upper().lstrip("^") == BILL:
+            return read_prices(path, **options_for("prices", path, {"column": {}}))
+    return None
 
 
 def name_of(path: Path, ticker: str | None) -> str:
@@ -141,9 +149,8 @@ def name_of(path: Path, ticker: str | None) -> str:
 
 def check_rates(rate: float | None, dividend_yield: float) -> None:
     """Warn of a rate that looks like a percentage."""
-    for option, value in (("--rate", rate or 0.0), ("--dividend-yield", dividend_yield)):
-        if abs(number(option, value)) > 0.5:
-            note(f"{option} {value:g} means {value:.0%} a year. For {value:g}%, write {value / 100:g}.")
+    yearly("rate", number("--rate", rate or 0.0))
+    yearly("dividend_yield", number("--dividend-yield", dividend_yield))
 
 
 def check_plot(path: Path | None) -> None:

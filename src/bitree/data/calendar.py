@@ -39,8 +39,10 @@ def steps_until(quoted: str | date, expiries: Iterable[str | date]) -> Integers:
 
 def day_of(name: str, value: str | date) -> pd.Timestamp:
     """An argument as a date. Text that can be read in two ways is refused."""
+    if isinstance(value, date) and not pd.isna(value):
+        return pd.Timestamp(value.year, value.month, value.day)
     try:
-        return pd.Timestamp(parse_dates([str(value)], dayfirst=None)[0])
+        return pd.Timestamp(parse_dates([str(value).strip()], dayfirst=None)[0])
     except CellError:
         raise BitreeError(f"{name} must be a date such as 2022-08-26, got {value!r}.") from None
 

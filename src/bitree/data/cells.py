@@ -1,13 +1,25 @@
 """Numbers and dates as people write them. What one cell leaves open is settled by the whole column, never by guess."""
 
 import re
-from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
-from typing import NamedTuple
+import unicodedata
+from contextlib import suppress
+from datetime import date
+from functools import lru_cache
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from bitree.data.columns import MISSING, key
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from bitree.checks import Flags, Floats, Integers
+from bitree.data.columns import key
 from bitree.errors import BitreeError
+
+Cells = Any  # a column of text, as a pyarrow array
+Days = NDArray[np.datetime64]
 
 
 class CellError(Exception):
@@ -22,189 +34,224 @@ class Ambiguity(CellError):
     """The column can be read in two ways."""
 
 
-_DECORATION = re.compile(r"^=|US\$|USD|EUR|GBP|CHF|JPY|[$€£¥%\"'’\s]")
+def _refuse(faults: Flags, cells: list[str], message: str, error: type[CellError] = CellError) -> None:
+    if faults.any():
+        raise error(row := int(faults.argmax()), message.format(f"{cells[row]!r:.60}"))
+
+
+_MISSING = ["", "null", "nan", "na", "n/a", "n.a.", "<na>", "nat", "none", "nd", "-", "--", "—", "–", "."]
+_DECORATION = r"^=|US\$|USD|EUR|GBP|CHF|JPY|[$€£¥円元%\"'’\s]"
 _NUMBER = {
-    ".": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?"),
-    ",": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?|,\d+)([eE][+-]?\d+)?"),
+    ".": r"^[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)([eE][+-]?\d+)?$",
+    ",": r"^[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d+)?|,\d+)([eE][+-]?\d+)?$",
 }
 
 
-def bare(cell: str) -> str:
-    """A number without its currency, spaces and typographic minus."""
-    if cell.replace(".", "", 1).isdigit():
-        return cell
-    text = _DECORATION.sub("", cell).replace("−", "-")
-    return re.sub(r"^\((.*)\)$|^([\d.,]+)-$", lambda match: f"-{match[1] or match[2]}", text)
+def is_number(cell: str) -> bool:
+    """Whether `cell` looks like a number, under either decimal mark."""
+    return bool(re.fullmatch(r"[-+−(]?[.,]?\d[\d.,]*([eE][+-]?\d+)?[-)]?", re.sub(_DECORATION, "", cell)))
 
 
-def marks(cell: str) -> list[str]:
-    """The decimal marks under which `cell` is a number."""
-    text = bare(cell)
-    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+def missing(cells: Cells) -> Flags:
+    """Which cells are blank or say that there is no value, as all of Bloomberg's "#N/A …" do."""
+    lower = pc.ascii_lower(cells)
+    return np.asarray(pc.or_(pc.is_in(lower, pa.array(_MISSING)), pc.starts_with(lower, "#n/a")))
 
 
-def parse_numbers(cells: Sequence[str], decimal: str, what: str) -> list[float]:
+def matches(cells: Cells, pattern: str) -> Flags:
+    """Which cells hold the regular expression."""
+    return np.asarray(pc.match_substring_regex(cells, pattern))
+
+
+def _bare(cells: Cells) -> Cells:
+    """Numbers without their currency and spaces, and with a plain minus in front."""
+    text = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), _DECORATION, "")
+    return pc.replace_substring_regex(text, r"^\((.*)\)$|^([\d.,]+)-$|^−(.*)", r"-\1\2\3")
+
+
+def decimal_mark(cells: Cells) -> str | None:
+    """That of the first number that can be read in one way only."""
+    text = _bare(cells)
+    point, comma = (matches(text, pattern) for pattern in _NUMBER.values())
+    return ",."[int(point[(point != comma).argmax()])] if (point != comma).any() else None
+
+
+def parse_numbers(cells: Cells, decimal: str, what: str) -> Floats:
     """Each cell's value, or NaN where it is marked as missing."""
-    values, thousands = [], "," if decimal == "." else "."
-    for row, cell in enumerate(cells):
-        text = bare(cell)
-        if text.lower() in MISSING:
-            values.append(float("nan"))
-        elif (
-            _NUMBER[decimal].fullmatch(text)
-            and abs(value := float(text.replace(thousands, "").replace(",", "."))) < 1e300
-        ):
-            values.append(value)
-        else:
-            hint = f" The decimal mark of this file is {decimal!r}." if marks(cell) not in ([], [decimal]) else ""
-            raise CellError(row, f"expected a number for {what}, got {cell!r:.60}.{hint}")
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):
+            values = np.array(pc.if_else(missing(cells), "nan", cells).cast(pa.float64()))
+            if not (np.abs(values) > 1e300).any():
+                return values
+    text, thousands = _bare(cells), "," if decimal == "." else "."
+    valid, plain = matches(text, _NUMBER[decimal]), pc.replace_substring(text, thousands, "")
+    values = np.array(pc.if_else(valid, pc.replace_substring(plain, ",", "."), "nan").cast(pa.float64()))
+    if (bad := ~(np.abs(values) <= 1e300) & ~missing(text)).any():
+        cell = cells[row := int(bad.argmax())].as_py()
+        hint = f" The decimal mark of this file is {decimal!r}." * (is_number(cell) and not valid[row])
+        raise CellError(row, f"expected a number for {what}, got {cell!r:.60}.{hint}")
     return values
 
 
-_MONTHS = {
-    name: month
-    for month, names in enumerate(
-        [
-            "jan january januar janv janvier ene enero",
-            "feb february februar fevr fevrier febrero",
-            "mar march marz mrz mars marzo",
-            "apr april avr avril abr abril",
-            "may mai mayo",
-            "jun june juni juin junio",
-            "jul july juli juil juillet julio",
-            "aug august aout ago agosto",
-            "sep sept september septembre septiembre",
-            "oct october okt oktober octobre octubre",
-            "nov november novembre noviembre",
-            "dec december dez dezember decembre dic diciembre",
-        ],
-        1,
-    )
-    for name in names.split()
-}
-_CLOCK = (
-    r"(?:(?:,? at |[T ,_]+)(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?)"
-    r" ?(?:[ap]\.?m\.?)? ?(?P<zone>[+-][\d:]+|[a-z]{1,4})?)?"
+_MONTH_NAMES = (
+    "jan january januar janv janvier ene enero, feb february februar fevr fevrier febrero, "
+    "mar march marz mrz mars marzo, apr april avr avril abr abril, may mai mayo, jun june juni juin junio, "
+    "jul july juli juil juillet julio, aug august aout ago agosto, sep sept september septembre septiembre, "
+    "oct october okt oktober octobre octubre, nov november novembre noviembre, "
+    "dec december dez dezember decembre dic diciembre"
 )
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_YEAR, _DAY, _NAME = r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<name>[^\W\d_]{3,10})\.?"
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+# A cell's shape has 0 for each digit. A column has few shapes, and each says where the parts of a date stand.
+_SHAPE = str.maketrans("123456789", "000000000")
+_WEEKDAY = r"['=\"]*(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_CLOCK = (
+    r"(?:(?:,? at |[T ,_@]+)(?P<hour>00?):(?P<minute>00)(?::00(?:[.,]0+)?)?"
+    r" ?(?P<half>[ap]\.?m\.?)? ?(?P<zone>[+-][0:]+|[a-z]{1,4})?)?['\"]?"
+)
+_YEAR, _DAY, _NAME = r"(?P<year>0000|00)", r"(?P<day>00?)(?:st|nd|rd|th)?", r"(?P<name>[^\W\d_]{3,10})\.?"
 _SPELLINGS = [
     re.compile(_WEEKDAY + body + _CLOCK, re.IGNORECASE)
     for body in (
-        r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)",
-        r"(?P<year>(?:18|19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?:\.0)?",
-        rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_YEAR}",
-        rf"{_NAME}[-/ ]{_DAY}[-/, ]+'?{_YEAR}",
-        rf"{_DAY}[-/. ]*{_NAME}[-/, ]*'?{_YEAR}",
-        rf"(?P<year>\d{{4}})[-/ ]{_NAME}[-/ ]{_DAY}",
+        r"(?P<year>0000)[-/. _年년] ?(?P<month>00?)[-/. _月월] ?(?P<day>00?)[.日일]?",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)(?:\.0|T?0000|T?000000)?",
+        rf"(?P<month>00?)(?P<either>[-/.]) ?(?P<day>00?)[-/.] ?{_YEAR}",
+        rf"{_NAME}[-/ _]+{_DAY}[-/, _]+'?{_YEAR}",
+        rf"{_DAY}[-/. _]*{_NAME}[-/, _]*'?{_YEAR}",
+        rf"(?P<year>0000)[-/ ]{_NAME}[-/ ]{_DAY}",
+        r"(?P<serial>00000)(?:[.,]0+)?",
     )
 ]
-_EXCEL_DAYS = re.compile(r"[1-6]\d{4}(\.\d+)?")
-_UNIX_TIME = re.compile(r"\d{9,10}|\d{12,13}")
-_UTC = {"Z", "UTC", "GMT", "+00:00", "+0000", "+00"}
+_COMPACT = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(\.0|\d{4}|\d{6})?")
+_ORDER = "--dayfirst or --monthfirst (dayfirst=True or False in Python)"
 
 
-class Stamp(NamedTuple):
-    """A date as written. Where `open_order`, its month and day may be the other way round."""
-
-    year: int
-    month: int
-    day: int
-    open_order: bool = False
-    short_year: bool = False
-    utc_clock: str = ""
+@lru_cache(1024)
+def _spelling(shape: str) -> re.Match[str] | None:
+    found = filter(None, (spelling.fullmatch(shape) for spelling in _SPELLINGS))
+    return next((match for match in found if key(match.groupdict().get("name", "jan")) in _MONTHS), None)
 
 
-def stamp(cell: str, serials: bool = False) -> Stamp | None:
-    """The date in `cell`, if any; with `serials`, Excel's day numbers and Unix times too."""
-    text = " ".join(cell.strip("'=\"").split())
-    if match := next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None):
-        part = match.groupdict()
-        year, short = int(part["year"]), len(part["year"]) == 2
-        if short:
-            year += 2000 if 2000 + year <= date.today().year + 10 else 1900
-        if "first" in part:
-            return Stamp(year, int(part["first"]), int(part["second"]), True, short)
-        month = _MONTHS.get(key(part["name"])) if "name" in part else int(part["month"])
-        clock = part["clock"] if (part["zone"] or "").upper() in _UTC else ""
-        return None if month is None else Stamp(year, month, int(part["day"]), utc_clock=clock)
-    if serials and _EXCEL_DAYS.fullmatch(text):
-        return Stamp(*(date(1899, 12, 30) + timedelta(int(float(text)))).timetuple()[:3])
-    if serials and _UNIX_TIME.fullmatch(text):
-        moment = datetime.fromtimestamp(int(text) // (1000 if len(text) > 10 else 1), UTC)
-        return Stamp(moment.year, moment.month, moment.day, utc_clock=f"{moment:%H:%M}")
-    return None
-
-
-def parse_dates(cells: Sequence[str], dayfirst: bool | None, timezone: str | None = None) -> list[date]:
-    """Each cell's date, as written: a time of day and its offset are ignored, so the exchange's own date is kept."""
-    rows = {cell: row for row, cell in reversed(list(enumerate(cells)))}
-    stamps: dict[str, Stamp] = {}
-    for cell in dict.fromkeys(cells):
-        if (found := stamp(cell, serials=True)) is None:
-            raise CellError(rows[cell], f"expected a date, got {cell!r:.60}.")
-        stamps[cell] = found
-    unsure = {cell: found for cell, found in stamps.items() if found.open_order}
-    swap = _day_comes_first(unsure, rows) if dayfirst is None else dayfirst
-    dates: dict[str, date] = {}
-    for cell, (year, month, day, open_order, *_) in stamps.items():
-        try:
-            dates[cell] = date(year, day, month) if open_order and swap else date(year, month, day)
-        except ValueError:
-            order = f" when read {'day' if swap else 'month'} first" if open_order else ""
-            raise CellError(rows[cell], f"{cell!r} is no date{order}.") from None
-    if dayfirst is None and _year_may_lead(unsure, dates):
-        cell = next(iter(unsure))
-        raise Ambiguity(rows[cell], f"{cell!r} may begin with its year. Write years in full, or pass {_ORDER_OPTIONS}.")
-
-    in_utc = {cell: found.utc_clock for cell, found in stamps.items() if found.utc_clock}
-    weekdays = {dates[cell].weekday() for cell in in_utc}
-    if timezone:
-        dates |= {cell: _local(dates[cell], clock, timezone) for cell, clock in in_utc.items()}
-    elif (6 in weekdays and 4 not in weekdays) or (5 in weekdays and 0 not in weekdays):
-        cell = next(cell for cell in in_utc if dates[cell].weekday() > 4)
-        raise Ambiguity(
-            rows[cell],
-            f"{cell!r} is a weekend in UTC, so these are not the exchange's own dates. "
-            "Pass its zone, as in --timezone Asia/Tokyo (timezone= in Python).",
-        )
-    return [dates[cell] for cell in cells]
-
-
-_ORDER_OPTIONS = "--dayfirst or --monthfirst (dayfirst=True or False in Python)"
-
-
-def _day_comes_first(stamps: dict[str, Stamp], rows: dict[str, int]) -> bool:
-    day_first = next((cell for cell, found in stamps.items() if found.month > 12), None)
-    month_first = next((cell for cell, found in stamps.items() if found.day > 12), None)
-    if day_first and month_first:
-        row = max(rows[day_first], rows[month_first])
-        raise CellError(row, f"the dates mix day-first ({day_first!r}) and month-first ({month_first!r}).")
-    either = next((cell for cell, found in stamps.items() if found.month != found.day), None)
-    if either and not day_first and not month_first:
-        raise Ambiguity(rows[either], f"{either!r} may be day-first or month-first. Pass {_ORDER_OPTIONS}.")
-    return bool(day_first)
-
-
-def _year_may_lead(stamps: dict[str, Stamp], dates: dict[str, date]) -> bool:
-    """Whether dates such as 24-01-05 lie closer together when read year first."""
-    if len(stamps) < 2 or not all(found.short_year for found in stamps.values()):
-        return False
-    try:
-        other = [date(2000 + found.month, found.day, found.year % 100) for found in stamps.values()]
-    except ValueError:
-        return False
-    return max(other) - min(other) < max(dates.values()) - min(dates.values())
-
-
-def _local(day: date, clock: str, timezone: str) -> date:
-    hour, minute = map(int, clock.split(":")[:2])
-    try:
-        zone = ZoneInfo(timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise BitreeError(f"timezone must be a name such as 'America/New_York', got {timezone!r}.") from None
-    return (
-        (datetime(day.year, day.month, day.day, tzinfo=UTC) + timedelta(hours=hour, minutes=minute))
-        .astimezone(zone)
-        .date()
+def is_date(cell: str) -> bool:
+    """Whether `cell` is spelt as a date, and could be no count or price."""
+    return bool(
+        _spelling(cell.translate(_SHAPE)) and (not is_number(cell) or _COMPACT.fullmatch(cell) or cell.count(".") > 1)
     )
+
+
+def parse_dates(cells: list[str], dayfirst: bool | None, timezone: str | None = None, history: bool = False) -> Days:
+    """Each cell's date as written, so the exchange's own is kept. Only a time in UTC moves, to `timezone`.
+
+    A `history` lies in the past, and may come from any exchange. Other times in UTC are New York's.
+    """
+    text = unicodedata.normalize("NFKC", "\0".join(cells))
+    cells = text.split("\0")
+    codes, shapes = pd.factorize(np.array(text.translate(_SHAPE).split("\0"), dtype=object))
+    counts = np.array([bool(re.fullmatch(r"-?0+(\.0+)?", shape)) for shape in shapes])
+    _refuse(~(counts | [bool(_spelling(shape)) for shape in shapes])[codes], cells, "expected a date, got {}.")
+    if counts.all() and (seconds := _unix_seconds(cells)) is not None:
+        days, minutes = (seconds // 86400).astype("M8[D]"), seconds % 86400 // 60
+    else:
+        _refuse(np.array([not _spelling(shape) for shape in shapes])[codes], cells, "expected a date, got {}.")
+        parts, letters = np.zeros((6, len(cells)), np.int64), np.array(cells).view(np.int32).reshape(len(cells), -1)
+        for code, shape in enumerate(shapes):
+            parts[:, codes == code] = _parts(shape, letters[codes == code] - ord("0"))
+        days, minutes = _calendar_days(cells, parts, dayfirst, history), parts[5]
+    _refuse((days < np.datetime64("1701")) | (days >= np.datetime64("2200")), cells, "{} is no plausible date.")
+    if not timezone and history:
+        _refuse(_on_another_day(days, minutes), cells, _ZONE, Ambiguity)
+    elif timezone or (minutes > 0).any():
+        try:
+            zone = ZoneInfo(timezone or "America/New_York")
+        except (ZoneInfoNotFoundError, ValueError, OSError, TypeError):
+            raise BitreeError(f"timezone must be a name such as 'America/New_York', got {timezone!r}.") from None
+        local = pd.DatetimeIndex(days + minutes.astype("m8[m]"), tz="UTC").tz_convert(zone).tz_localize(None)
+        days = np.where(minutes >= (0 if timezone else 1), local.to_numpy().astype("M8[D]"), days)
+    return days
+
+
+def _parts(shape: str, digits: NDArray[np.int32]) -> Integers:
+    """Rows of year, month, day, whether those two may be swapped, whether the year is short, and the minute in UTC."""
+    match = _spelling(shape)
+    assert match
+    found = {name: text for name, text in match.groupdict().items() if text}
+
+    def value(name: str) -> Any:
+        return digits[:, slice(*match.span(name))] @ 10 ** np.arange(len(found[name]))[::-1]
+
+    if "serial" in found:  # Excel counts days, and so a day of January 1900 can stand for any
+        return np.array(np.broadcast_arrays(1900, 0, value("serial"), 0, 0, -1))
+    minute, zone = -1, found.get("zone", "").upper()
+    if zone in ("Z", "UTC", "GMT") or zone.startswith("+"):
+        hour = value("hour") % 12 + 12 * (found["half"][0] in "pP") if "half" in found else value("hour")
+        offset = (digits[:, slice(*match.span("zone"))][:, [letter == "0" for letter in zone]]).any(axis=1)
+        minute = np.where(offset, -1, 60 * hour + value("minute"))  # type: ignore[assignment]
+    month = _MONTHS[key(found["name"])] if "name" in found else np.where(value("month"), value("month"), -1)
+    flags = "either" in found, len(found["year"]) == 2
+    return np.array(np.broadcast_arrays(value("year"), month, value("day"), *flags, minute))
+
+
+def _calendar_days(cells: list[str], parts: Integers, dayfirst: bool | None, history: bool) -> Days:
+    (written, first, second), (either, short) = parts[:3], parts[3:5].astype(bool)
+    latest = date.today().year + (1 if history else 10)
+    year = np.where(short, latest - (latest - written) % 100, written)
+    if history and short.all() and (year.min() == latest or np.diff(np.unique(year)).max(initial=0) > 50):
+        year = np.where(year > latest - 50, year - 100, year)  # 1920 to 1935 is one run of years
+    swap = dayfirst
+    if dayfirst is None:
+        by_day, by_month = either & (first > 12), either & (second > 12)
+        if (swap := bool(by_day.any())) and by_month.any():
+            one, other = int(by_day.argmax()), int(by_month.argmax())
+            message = f"the dates mix day-first ({cells[one]!r}) and month-first ({cells[other]!r})."
+            raise CellError(max(one, other), message)
+        if not swap and not by_month.any():
+            _refuse(
+                either & (first != second), cells, f"{{}} may be day-first or month-first. Pass {_ORDER}.", Ambiguity
+            )
+    days = _days(year, *np.where(either & bool(swap), (second, first), (first, second)))
+    days = np.where((first == 0) & (second >= 10_000), np.datetime64("1899-12-30") + second, days)
+    order = f" when read {'day' if swap else 'month'} first" * bool(either.any())
+    _refuse(np.isnat(days), cells, f"{{}} is no date{order}.")
+    if dayfirst is None and (either & short).all():
+        other_days = _days(2000 + first, second, written)  # 24-01-05 and its neighbours lie closer when read so
+        if not np.isnat(other_days).any() and np.ptp(other_days) < np.ptp(days):
+            _refuse(short, cells, f"{{}} may begin with its year. Write years in full, or pass {_ORDER}.", Ambiguity)
+    return days
+
+
+def _days(year: Integers, month: Integers, day: Integers) -> Days:
+    """NaT where there is no such day."""
+    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1)
+    return np.where((month >= 1) & (month <= 12) & (days.astype("M8[M]") == months), days, np.datetime64("NaT"))
+
+
+def _unix_seconds(cells: list[str]) -> Integers | None:
+    """The seconds since 1970, if these numbers count them or their fractions, and are no 20240131 or Excel's days."""
+    if 2 * sum(bool(_COMPACT.fullmatch(cell)) for cell in cells[:100]) > len(cells[:100]):
+        return None
+    values = np.array(cells, dtype=float)
+    if np.median(np.abs(values)) < 1e8 and ((values % 60).any() or np.ptp(values) < 60_000):
+        return None
+    days_apart = np.diff(np.unique(values)).min(initial=np.inf) / 86400
+    for _ in range(3):  # close to 1970, only the spacing tells milliseconds from seconds
+        if np.abs(values).max() > 1e10 or (
+            800 < days_apart < np.inf and not (values % 60_000).any() and len(values) > 2
+        ):
+            values, days_apart = values / 1000, days_apart / 1000
+    return np.clip(np.floor(values), -1e11, 1e11).astype(np.int64)
+
+
+_ZONE = (
+    "{} is in UTC, where it may be another day than at the exchange. "
+    "Pass its zone, as in --timezone Asia/Tokyo (timezone= in Python)."
+)
+
+
+def _on_another_day(days: Days, minutes: Integers) -> Flags:
+    """Times in UTC that show a shifted week, or that summer time carries across midnight."""
+    in_utc, weekday = minutes >= 0, (days.astype(np.int64) + 3) % 7
+    monday, *_, friday, saturday, sunday = np.bincount(weekday[in_utc], minlength=7)
+    late = np.isin(minutes, (22 * 60, 23 * 60, 23 * 60 + 30))
+    shifted = in_utc & (weekday > 4) & (sunday > 2 * friday + monday / 2 or saturday > 2 * monday + friday / 2)
+    shifted |= in_utc & (((weekday == 6) & (friday == 0)) | ((weekday == 5) & (monday == 0)))
+    return np.asarray(shifted | (late & (friday == 0 or (in_utc & (minutes <= 60)).any())))

@@ -1,35 +1,32 @@
-"""Option chains from any ordinary file."""
+"""Option chains and panels of them: the rows of one underlying, and their quote dates."""
 
 import os
 import re
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date as Date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from bitree.checks import Floats, note, number
+from bitree.checks import note
 from bitree.data.calendar import day_of, trading_day
-from bitree.data.cells import Ambiguity, stamp
-from bitree.data.columns import CHAINS, OPTIONMETRICS, SIDES, key
+from bitree.data.cells import is_number
+from bitree.data.columns import CHAINS, LAST_TRADE, QUOTES, key
+from bitree.data.contracts import contracts_in, root_of, symbol_column
 from bitree.data.files import data_files
 from bitree.data.sources import Source, stem_of
-from bitree.data.table import Table, read_table
-from bitree.data.tickers import choose_ticker, is_symbol, named_in, rows_of, same_ticker
-from bitree.errors import DataError
+from bitree.data.table import Columns, Table, read_table
+from bitree.data.tickers import is_symbol, names_in, one_security, same_ticker
+from bitree.errors import BitreeError, DataError
 
-QUOTES = ("bid", "ask", "last")
-
-_OCC = re.compile(r"(?P<expiry>\d{6})(?P<kind>[CP])(?P<strike>\d{8})\b", re.IGNORECASE)
-_KINDS = {word: kind for kind, words in SIDES.items() for word in words}
-_SIDED = {
-    (kind, field): tuple(name for alias in CHAINS[field] for word in words for name in (word + alias, alias + word))
-    for kind, words in SIDES.items()
-    for field in QUOTES
-}
-_NAMES = CHAINS | {f"{kind}_{field}": names for (kind, field), names in _SIDED.items()}
-_TITLE_DATE = re.compile(r"\b(?:date|as of)\W+(\w+\.? \d\d?,? \d{4}|\d{4}-\d\d-\d\d)", re.IGNORECASE)
+_DATE = (
+    r"(?<![^\W_])(\d{4}[-_.]\d\d[-_.]\d\d|(?:19|20)\d{6}|\d\d?[-/.]\d\d?[-/.]\d{4}"
+    r"|\d\d?[-_ ]?[a-z]{3,9}[-_ ]?\d{4}|[a-z]{3,9}\.?[-_ ]\d\d?,?[-_ ]\d{4})(?!\d)"
+)
 
 
 def read_chain(
@@ -39,22 +36,24 @@ def read_chain(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     strike_scale: float | None = None,
+    expiry: str | Date | None = None,
+    columns: Columns = None,
 ) -> pd.DataFrame:
     """Read every contract of a chain: expiry, kind, strike, bid, ask and last, with NaN for what the file lacks.
 
     `attrs["date"]` is the quote date: `date` if given, else the file's own, else the one in its name, else None. A day
-    on which the NYSE was shut means the trading day before. A file with several dates needs `date`, and one with
-    several underlyings needs `ticker`. Strikes are divided by `strike_scale`, which by default the layout decides.
-    `attrs["ticker"]` is the underlying that the rows name, and `attrs["spot"]` its price, or None.
+    on which the NYSE was shut means the trading day before. A file with several dates needs `date`, one with several
+    underlyings needs `ticker`, and one with no expiries needs `expiry`, which otherwise chooses among them. Strikes are
+    divided by `strike_scale`, which by default the layout decides. `columns` gives the file's own names, as in
+    {"strike": "Basis"}. `attrs["ticker"]` is the underlying that the rows name, and `attrs["spot"]` its price, or None.
     """
-    table, underlying = _of_one_underlying(source, ticker, decimal)
-    table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source), dayfirst)
-    chain = _contracts(table, underlying, dayfirst, strike_scale, {})
-    spot = chain.pop("spot").dropna()
-    chain.attrs["spot"] = float(spot.median()) if len(spot) else None
-    chain.attrs["date"] = None if quoted is None else trading_day(quoted)
-    if quoted != chain.attrs["date"]:
-        note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {chain.attrs['date']:%Y-%m-%d}.")
+    table, underlying = _of_one_underlying(source, ticker, dayfirst, decimal, columns)
+    table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source))
+    chain = contracts_in(table, strike_scale, expiry)
+    spot, day = chain.pop("spot").dropna(), None if quoted is None else trading_day(quoted)
+    chain.attrs = {"ticker": underlying, "spot": float(spot.median()) if len(spot) else None, "date": day}
+    if quoted != day:
+        note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {day:%Y-%m-%d}.")
     return chain
 
 
@@ -64,20 +63,23 @@ def read_panel(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     strike_scale: float | None = None,
+    expiry: str | Date | None = None,
+    columns: Columns = None,
 ) -> pd.DataFrame:
     """Read chains of many days: `date`, the columns of `read_chain`, and the underlying's `spot` or NaN.
 
     `source` is a file with a column of quote dates, which are kept as written, or a folder with a file for each chain.
     Of the files named TICKER_YYYY-MM-DD there, `ticker` chooses. The options are those of `read_chain`.
     """
-    options: dict[str, Any] = {"ticker": ticker, "dayfirst": dayfirst, "decimal": decimal, "strike_scale": strike_scale}
+    options: Any = None, ticker, dayfirst, decimal, strike_scale, expiry, columns
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        return stacked({path.name: read_chain(path, **options) for path in _chains_in(Path(source), ticker)})
-    table, underlying = _of_one_underlying(source, ticker, decimal)
-    if (column := table.first(CHAINS["date"])) is None:
-        return stacked({table.name: read_chain(source, **options)})
-    dates = table.dates(column, dayfirst if dayfirst is not None else _order_of_expiries(table))
-    return _contracts(table, underlying, dayfirst, strike_scale, {"date": dates})
+        return stacked({path.name: read_chain(path, *options) for path in _chains_in(Path(source), ticker)})
+    table, underlying = _of_one_underlying(source, ticker, dayfirst, decimal, columns)
+    if (column := _quote_column(table)) is None:
+        return stacked({table.name: read_chain(source, *options)})
+    panel = contracts_in(table, strike_scale, expiry, table.dates(column))
+    panel.attrs = {"ticker": underlying}
+    return panel
 
 
 def stacked(chains: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -88,9 +90,13 @@ def stacked(chains: dict[str, pd.DataFrame]) -> pd.DataFrame:
             raise DataError(f"{name} does not say on which day it was quoted. Name it TICKER_YYYY-MM-DD.")
         if seen.setdefault(day, name) != name:
             note(f"Both {seen[day]} and {name} hold quotes of {day:%Y-%m-%d}. All are kept.")
+    owners = {chain.attrs["ticker"].upper(): name for name, chain in chains.items() if chain.attrs["ticker"]}
+    if len(owners) > 1:
+        shown = ", ".join(f"{ticker} in {name}" for ticker, name in owners.items())
+        raise DataError(f"The chains are on several underlyings: {shown:.200}. Name each file TICKER_YYYY-MM-DD.")
     frames = [each.assign(date=each.attrs["date"], spot=each.attrs["spot"] or np.nan) for each in chains.values()]
     panel = pd.concat(frames, ignore_index=True)[["date", "expiry", "kind", "strike", *QUOTES, "spot"]]
-    panel.attrs = {"ticker": next(filter(None, (each.attrs["ticker"] for each in chains.values())), None)}
+    panel.attrs = {"ticker": next(iter(owners), None)}
     return panel
 
 
@@ -99,185 +105,85 @@ def _chains_in(folder: Path, ticker: str | None) -> list[Path]:
     owners = {path: match[1] for path in paths if (match := re.fullmatch(r"(.+)_\d{4}-\d\d-\d\d", stem_of(path)))}
     names = sorted({owner.upper() for owner in owners.values()})
     if len(names) > 1:
-        if not any(same_ticker(name, ticker or "") for name in names):
+        if not (chosen := {(ticker or "").upper()} & set(names) or {x for x in names if same_ticker(x, ticker or "")}):
             raise DataError(f"{folder} holds chains of {', '.join(names):.100}. Choose one with --ticker.")
-        paths = [path for path in paths if path not in owners or same_ticker(owners[path], ticker or "")]
+        paths = [path for path in paths if path not in owners or owners[path].upper() in chosen]
     if not paths:
         raise DataError(f"{folder} holds no chains.")
     return paths
 
 
-def _of_one_underlying(source: Source, ticker: str | None, decimal: str | None) -> tuple[Table, str | None]:
-    """The rows of one underlying, and its name if they give it."""
-    table = read_table(source, _NAMES, decimal, sheet=ticker)
-    if (column := table.first(CHAINS["ticker"])) is not None:
-        offered = [cell for cell in named_in(table, column) if cell]
-        if len(offered) > 1 and not _OCC.search(offered[0]):
-            underlying = choose_ticker(table, offered, ticker, stem_of(source).split("_")[0])
-            return rows_of(table, column, underlying), underlying
-        if len(offered) == 1 and is_symbol(offered[0]):
-            return table, offered[0]
-    return table, None
+def _of_one_underlying(
+    source: Source, ticker: str | None, dayfirst: bool | None, decimal: str | None, columns: Columns
+) -> tuple[Table, str | None]:
+    """The rows of one underlying, by its own column or else by the contracts' symbols, and its name if they give it."""
+    table = read_table(source, CHAINS, columns, dayfirst, decimal, ticker, "chain-")
+    dated = [table.columns[i] for i in table.find("date")[:1] + table.find("expiry")[:1]]
+    table, names = replace(table, peers=tuple(dated)), None
+    prices = [i for i in table.every("spot") if any(map(is_number, table.sample(i)))]  # "Underlying" may be either
+    if named := [i for i in table.every("ticker") if i not in prices and table.sample(i)]:
+        names = names_in(table, named[0], lambda cell: root_of(cell) or cell)
+    elif "ticker" not in table.own and table.first("security") is None:
+        for column in (symbol_column(table), *table.every("symbol"), *table.every("other")):
+            if column is not None and len((roots := names_in(table, column, root_of)).categories):
+                # Before 2010 each contract had a symbol of five letters, which names no underlying.
+                names = roots if len(roots.categories) <= max(2, len(table) / 2) and not roots.isna().any() else None
+                break
+    table, name = one_security(table, names, ticker, re.split("[_ ]", stem_of(source))[0], strict=False)
+    return table, name if name and is_symbol(name.upper()) else None
 
 
-def _contracts(
-    table: Table, underlying: str | None, dayfirst: bool | None, scale: float | None, known: dict[str, pd.Index]
-) -> pd.DataFrame:
-    """A row for each contract, after the columns that are already `known`."""
-    distinct = sorted({tuple(cells): row for row, cells in enumerate(table.rows)}.values())
-    table, known = table.keep(distinct), {name: values[distinct] for name, values in known.items()}
-    symbols, spot = _symbols(table), table.first(CHAINS["spot"])
-    contract = known | {"expiry": _expiries(table, symbols, dayfirst), "strike": _strikes(table, symbols, scale)}
-    spots = {"spot": np.nan if spot is None else table.numbers(spot, "the underlying's price")}
-    frames = []
-    for kind, columns in sorted(_sides(table).items()):
-        quotes = {field: table.numbers(columns[field], field) if field in columns else np.nan for field in QUOTES}
-        frame = pd.DataFrame(contract | {"kind": kind or _kinds(table, symbols)} | quotes | spots)
-        frames.append(frame.dropna(subset=QUOTES, how="all") if kind else frame)
-    terms = [*known, "expiry", "kind", "strike"]
-    chain = pd.concat(frames, ignore_index=True)[[*terms, *QUOTES, "spot"]]
-    chain["spot"] = chain["spot"].where(chain["spot"] > 0)  # vendors write 0 for none
-    if twins := int(chain.duplicated(terms).sum()):
-        note(f"{table.name}: {twins} contract(s) share their expiry, kind and strike with another. All are kept.")
-    chain.attrs["ticker"] = underlying or (_root(symbols[0]) if symbols else None)
-    return chain
+def _quote_column(table: Table) -> int | None:
+    """The column of quote dates, if any. Dates that differ where no contract comes twice are those of last trades."""
+    column = table.first("date")
+    if column is None or "date" in table.own or key(table.label(column)) not in LAST_TRADE:
+        return column
+    with suppress(DataError):
+        if table.is_ambiguous(column) or table.dates(column).nunique() == 1:
+            return column
+    if _recurs(table) or table.first("last") is None:
+        return column
+    note(f"{table.name}: {table.label(column)} is taken for each contract's last trade, not for the quote date.")
+    return None
 
 
-def date_in_name(stem: str) -> pd.Timestamp | None:
-    """The date in a name such as DIA_2022-08-26. One that follows "exp" is an expiry, not a quote date."""
-    match = re.search(r"(?<!\d)(\d{4}-\d\d-\d\d|(?:19|20)\d{6})(?!\d)", stem)
-    if not match or re.search(r"exp[a-z]*[\W_]*$", stem[: match.start()], re.IGNORECASE):
-        return None
-    day = pd.to_datetime(match[1], errors="coerce")
-    return None if pd.isna(day) else day
+def _recurs(table: Table) -> bool:
+    """Whether some contract has several rows, as in a panel."""
+    terms = {f"{i}": table.columns[i] for field in ("expiry", "kind", "strike", "symbol") for i in table.every(field)}
+    return bool(terms) and len(pa.table(terms).group_by(list(terms)).aggregate([])) < 0.9 * len(table)
 
 
-def _on_one_date(
-    table: Table, asked: pd.Timestamp | None, stem: str, dayfirst: bool | None
-) -> tuple[Table, pd.Timestamp | None]:
+def _on_one_date(table: Table, asked: pd.Timestamp | None, stem: str) -> tuple[Table, pd.Timestamp | None]:
     """The rows of one quote date, and that date."""
-    own = None
-    if (column := table.first(CHAINS["date"])) is not None:
-        if asked is not None and len(set(table.text(column))) == 1 and _is_ambiguous(table, column, dayfirst):
-            return table, asked
-        dates = table.dates(column, dayfirst if dayfirst is not None else _order_of_expiries(table))
+    if (column := _quote_column(table)) is None:
+        own = _date_in(" ".join(map(" ".join, table.titles)), rf"\b(?:date|as of)\W+{_DATE}|{_DATE} @")
+    elif asked is not None and len(table.distinct(column)[1]) == 1:
+        own = None if table.is_ambiguous(column) else table.dates(column)[0]
+    elif (dates := table.dates(column)).min() == dates.max():
         own = dates[0]
-        if dates.nunique() > 1:
+    else:
+        day = None if asked is None else asked if (dates == asked).any() else trading_day(asked)
+        if not (rows := dates == day).any():
             span = f"{dates.nunique()} quote dates, from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
             if asked is None:
                 raise table.error(f"there are {span}. Choose one with --date (date= in Python).")
-            own = asked if asked in dates else trading_day(asked)
-            if own not in dates:
-                raise table.error(f"there are no quotes of {asked:%Y-%m-%d}, but {span}.")
-            return table.keep(np.flatnonzero(dates == own)), asked
-    elif (match := _TITLE_DATE.search(" ".join(table.titles))) and stamp(match[1]):
-        own = day_of("the date in the title", match[1])
-    quoted = next((day for day in (asked, own, date_in_name(stem)) if day is not None), None)
-    for day, where in ((own, "the file says"), (date_in_name(stem), "its name says")):
+            raise table.error(f"there are no quotes of {asked:%Y-%m-%d}, but {span}.")
+        if table.first("last") is not None and not _recurs(table):
+            advice = f"if {table.label(column)} holds last trades, pass {table.how('date', '')}"
+            table.tell(~rows, f"left out {{}} contract(s) that have only another date ({advice})")
+        return table.keep(rows), asked
+    in_name = _date_in(stem, _DATE)
+    quoted = next((day for day in (asked, own, in_name) if day is not None), None)
+    for day, where in ((own, "the file says"), (in_name, "its name says")):
         if day is not None and quoted is not None and trading_day(day) != trading_day(quoted):
             note(f"{table.name}: the quote date is taken as {quoted:%Y-%m-%d}, though {where} {day:%Y-%m-%d}.")
     return table, quoted
 
 
-def _is_ambiguous(table: Table, column: int, dayfirst: bool | None) -> bool:
-    try:
-        table.dates(column, dayfirst)
-    except DataError as error:
-        return isinstance(error.__cause__, Ambiguity)
-    return False
-
-
-def _order_of_expiries(table: Table) -> bool | None:
-    """Whether the expiries show the day to come first: one quote date alone seldom does."""
-    column = table.first(CHAINS["expiry"])
-    stamps = [] if column is None else [found for cell in set(table.text(column)) if (found := stamp(cell))]
-    orders = {found.month > 12 for found in stamps if found.open_order and max(found.month, found.day) > 12}
-    return orders.pop() if len(orders) == 1 else None
-
-
-def _symbols(table: Table) -> list[re.Match[str]]:
-    """Each row's OCC symbol, such as DIA220916C00320000; none unless every row has one."""
-    for column in range(len(table.labels)):
-        if _OCC.search(table.rows[0][column]) and all(found := [_OCC.search(cell) for cell in table.text(column)]):
-            return [match for match in found if match]
-    return []
-
-
-def _root(symbol: re.Match[str]) -> str | None:
-    """The letters that an OCC symbol begins with, after any prefix such as "O:"."""
-    letters = re.search(r"[A-Z]+", symbol.string[: symbol.start()].rpartition(":")[2])
-    return letters[0] if letters else None
-
-
-def _expiries(table: Table, symbols: list[re.Match[str]], dayfirst: bool | None) -> pd.DatetimeIndex:
-    column = table.first(CHAINS["expiry"])
-    if column is not None and not (symbols and _is_ambiguous(table, column, dayfirst)):
-        return table.dates(column, dayfirst)
-    if not symbols:
-        raise table.error(f"no expiry column and no OCC symbol in every row, among: {table.heading}.")
-    expiries = pd.to_datetime([match["expiry"] for match in symbols], format="%y%m%d", errors="coerce")
-    if expiries.hasnans:
-        raise table.error("the option symbol holds no valid expiry.", int(expiries.isna().argmax()))
-    return expiries.as_unit("ns")
-
-
-def _kinds(table: Table, symbols: list[re.Match[str]]) -> list[str]:
-    columns = [column for alias in CHAINS["kind"] for column in table.find([alias])]
-    columns.sort(key=lambda column: key(table.rows[0][column]) not in _KINDS)  # "Type" may also mean "weekly"
-    if columns and not (symbols and key(table.rows[0][columns[0]]) not in _KINDS):
-        cells = table.text(columns[0])
-    elif symbols:
-        cells = [match["kind"] for match in symbols]
-    else:
-        raise table.error(f"no column that says call or put, and no OCC symbol in every row, among: {table.heading}.")
-    kinds = {cell: _KINDS.get(key(cell), "") for cell in dict.fromkeys(cells)}
-    for cell in (cell for cell, kind in kinds.items() if not kind):
-        raise table.error(f"expected call or put, got {cell!r:.60}.", cells.index(cell))
-    return [kinds[cell] for cell in cells]
-
-
-def _strikes(table: Table, symbols: list[re.Match[str]], scale: float | None) -> Floats:
-    in_symbols = np.array([int(match["strike"]) for match in symbols], dtype=float)
-    if (column := table.first(CHAINS["strike"])) is None:
-        if not symbols:
-            raise table.error(f"no strike column and no OCC symbol in every row, among: {table.heading}.")
-        return np.asarray(in_symbols / 1000)
-    strikes = table.numbers(column, "the strike")
-    if (bad := np.flatnonzero(~(strikes > 0))).size:
-        raise table.error(f"a strike must be above 0, got {table.rows[bad[0]][column]!r}.", int(bad[0]))
-    if scale is not None:
-        return strikes / number("strike_scale", scale, "positive")
-    by_layout = all(table.find([name]) for name in OPTIONMETRICS) and strikes.min() >= 500 and not (strikes % 125).any()
-    if np.array_equal(strikes, in_symbols) if symbols else by_layout:
-        note(
-            f"{table.name}: this layout multiplies strikes by 1000, so they are divided (--strike-scale 1 keeps them)."
-        )
-        return strikes / 1000
-    return strikes
-
-
-def _sides(table: Table) -> dict[str, dict[str, int]]:
-    """The quote columns of calls and of puts where they stand side by side; else those of every row, under ""."""
-    named = {
-        kind: {field: column for field in QUOTES if (column := table.first(_SIDED[kind, field])) is not None}
-        for kind in SIDES
-    }
-    if all(named.values()):
-        return named
-    plain = {
-        field: columns + table.find([f"{name}1" for name in CHAINS[field]])  # pandas renames a second Bid to Bid.1
-        for field in QUOTES
-        if (columns := table.find(CHAINS[field]))
-    }
-    if not plain:
-        raise table.error(f"no bid, ask or last price column among: {table.heading}.")
-    if all(len(columns) == 1 for columns in plain.values()):
-        return {"": {field: columns[0] for field, columns in plain.items()}}
-    if any(len(columns) != 2 for columns in plain.values()):
-        raise table.error(f"some quote columns repeat and others do not: {table.heading}.")
-    words = [key(word) for word in re.findall(r"\w+", f"{table.heading} {' '.join(table.titles[-1:])}")]
-    order = list(dict.fromkeys(_KINDS[word] for word in words if word in ("call", "calls", "put", "puts")))
-    if len(order) < 2:
-        order = ["call", "put"]
-        note(f"{table.name}: the quote columns come twice, unlabelled; calls are taken to be on the left.")
-    return {kind: {field: columns[i] for field, columns in plain.items()} for i, kind in enumerate(order)}
+def _date_in(text: str, pattern: str) -> pd.Timestamp | None:
+    """The first date in a name or a title that can be read in one way only. One that follows "exp" is an expiry."""
+    for match in re.finditer(pattern, text, re.IGNORECASE):
+        if not re.search(r"(?i:exp(?!ort)[a-z]*)[\W_]*$|-ED-\w+-$", text[: match.start()]):
+            with suppress(BitreeError):
+                return day_of("date", match[match.lastindex or 0])
+    return None

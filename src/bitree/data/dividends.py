@@ -7,47 +7,52 @@ import pandas as pd
 
 from bitree.checks import count, instance, note, numbers
 from bitree.data.calendar import day_of, steps_until
-from bitree.data.columns import DIVIDENDS
+from bitree.data.columns import DIVIDENDS, key
 from bitree.data.sources import Source, stem_of
-from bitree.data.table import read_table
-from bitree.data.tickers import choose_ticker, named_in, rows_of
+from bitree.data.table import Columns, read_table
+from bitree.data.tickers import choose_ticker, rows_of
 from bitree.errors import BitreeError
 
 _YEAR = pd.DateOffset(years=1)
 
 
 def read_dividends(
-    source: Source, ticker: str | None = None, dayfirst: bool | None = None, decimal: str | None = None
+    source: Source,
+    ticker: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    timezone: str | None = None,
+    columns: Columns = None,
 ) -> pd.Series:
     """Cash per share by ascending ex-date, the first day on which the stock trades without it.
 
     Amounts of zero are no dividends, so a price file with a column of dividends serves too. Two amounts on one day add
-    up. The options are those of `read_prices`.
+    up. The options are those of `read_prices`, and the keys of `columns` are "date", "dividend" and "ticker".
     """
-    table = read_table(
-        source.rename("dividend") if isinstance(source, pd.Series) else source, DIVIDENDS, decimal, ticker
-    )
-    if (column := table.first(DIVIDENDS["ticker"])) is not None:
-        table = rows_of(table, column, choose_ticker(table, named_in(table, column), ticker, stem_of(source)))
-    when, amount = table.first(DIVIDENDS["date"]), table.first(DIVIDENDS["amount"])
-    if when is None and not table.labels[0]:  # pandas writes an unnamed index so
-        when = 0
-    if when is None or amount is None:
-        missing = "ex-dates" if when is None else "dividends"
-        raise table.error(f"no column of {missing} among: {table.heading}. The plainest header is date,dividend.")
-    cash = table.numbers(amount, "the dividend")
-    if (negative := np.flatnonzero(cash < 0)).size:
-        raise table.error(f"a dividend cannot be negative, got {cash[negative[0]]:g}.", int(negative[0]))
-    if (blank := np.flatnonzero(np.isnan(cash))).size:
-        note(f"{table.name}: left out {len(blank)} row(s) with no amount, the first at line {table.lines[blank[0]]}.")
-    paid = pd.DataFrame({"date": table.dates(when, dayfirst), "dividend": cash})[cash > 0]
-    if repeats := int(paid.duplicated().sum()):
-        note(f"{table.name}: {repeats} row(s) repeat another's date and amount, and are read once.")
-    if len(twice := (paid := paid.drop_duplicates())["date"][paid["date"].duplicated()]):
-        note(
-            f"{table.name}: {len(twice)} day(s) have several dividends, which are added; see {twice.iloc[0]:%Y-%m-%d}."
-        )
-    return paid.groupby("date")["dividend"].sum()
+    named = source.rename("dividend") if isinstance(source, pd.Series) else source
+    table = read_table(named, DIVIDENDS, columns, dayfirst, decimal, ticker, "dividends-")
+    table, _ = rows_of(table, ticker, stem_of(source))
+    if (when := table.first("date")) is None and key(table.label(when := 0)) not in (
+        "",
+        "indexlevel0",
+    ):  # pandas' index
+        raise table.lacks("date", "column of ex-dates")
+    if not (amounts := table.find("dividend")):
+        raise table.lacks("dividend", "column of dividends")
+    if len(amounts) > 1:  # under yfinance's two rows of header
+        tickers = [" ".join(x for x in table.labels[i] if key(x) not in DIVIDENDS["dividend"]) for i in amounts]
+        if len(set(tickers)) < len(tickers) or len(table.find("date")) > 1:
+            raise table.error(f"there are several columns of dividends: {table.heading}. Keep one ticker's.")
+        amounts = [amounts[tickers.index(choose_ticker(table, tickers, ticker, stem_of(source)))]]
+    cash = table.numbers(amounts[0], "the dividend")
+    table.refuse(cash < 0, amounts[0], "a dividend cannot be negative")
+    table.tell(np.isnan(cash), "left out {} row(s) with no amount")
+    table, cash = table.keep(cash > 0), cash[cash > 0]
+    dates = table.dates(when, timezone, history=True) if len(table) else pd.DatetimeIndex([], dtype="M8[ns]")
+    paid = pd.DataFrame({"date": dates, "dividend": cash})
+    table.tell(repeats := paid.duplicated().to_numpy(), "left out {} row(s) that repeat another's date and amount")
+    table.tell(paid["date"].duplicated().to_numpy() & ~repeats, "{} dividend(s) are added to another of the same day")
+    return paid[~repeats].groupby("date")["dividend"].sum()
 
 
 def project_dividends(history: pd.Series, date: str | Date, steps: int) -> dict[int, float]:

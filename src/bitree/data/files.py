@@ -11,12 +11,18 @@ IN_CHECKOUT = not (_PACKAGE / "bundled").is_dir()
 ROOT = _PACKAGE.parents[1] if IN_CHECKOUT else _PACKAGE / "bundled"
 NOTEBOOKS, SAMPLE, PAPER = ROOT / "notebooks", ROOT / "data" / "sample", ROOT / "data" / "paper"
 RECORDED = ROOT / "figures"  # results on the full data
-_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".gz")
+_RECORDS = ("parquet", "json", "jsonl")
+ENDINGS = ("csv", "tsv", "txt", "xlsx", "gz", *_RECORDS)
 
 
 def data_files(folder: Path) -> list[Path]:
-    """The files in `folder` that may hold a table, but for hidden ones and those that Excel keeps while it is open."""
-    return sorted(path for path in folder.glob("*") if path.suffix.lower() in _ENDINGS and path.name[0] not in ".~")
+    """The files in `folder` that may hold a table, but for hidden ones and those that Excel keeps while it is open.
+
+    Parquet and JSON count only where no text file or workbook has the same name.
+    """
+    paths = sorted(path for path in folder.glob("*") if path.suffix[1:].lower() in ENDINGS and path.name[0] not in ".~")
+    plain = {path.stem.removesuffix(".csv") for path in paths if path.suffix[1:].lower() not in _RECORDS}
+    return [path for path in paths if path.suffix[1:].lower() not in _RECORDS or path.stem not in plain]
 
 
 def write_atomically(path: Path, content: str) -> None:

@@ -14,16 +14,28 @@ from bitree.checks import note, number
 from bitree.data.chains import read_chain, read_panel, stacked
 from bitree.data.columns import PRICES
 from bitree.data.dividends import read_dividends
+from bitree.data.downloads import Ledger
 from bitree.data.files import data_files
 from bitree.data.prices import prices_in, read_prices, tickers_in
 from bitree.data.sources import stem_of
 from bitree.data.table import Table, read_table
 from bitree.data.tickers import same_ticker
+from bitree.data.trades import read_trades
 from bitree.errors import BitreeError, DataError, NotEnoughData
 
 BILL = "IRX"
 SETTINGS = "bitree.toml"
 _STALE_RATE = pd.Timedelta(days=14)
+
+# What each kind of file's reader takes from the settings.
+_COMMON = ("ticker", "decimal", "columns")
+OPTIONS = {
+    "prices": (*_COMMON, "dayfirst", "timezone"),
+    "dividends": (*_COMMON, "dayfirst", "timezone"),
+    "chain": (*_COMMON, "dayfirst", "strike_scale", "expiry"),
+    "trades": _COMMON,
+}
+_KEYS = {"label", "caveat", "adjusted", "rate"}.union(*OPTIONS.values())
 
 
 class DatedFile(NamedTuple):
@@ -66,11 +78,10 @@ class Folder:
         if ticker not in self._prices:
             rates = True if ticker == BILL else None
             if path := self._own_file(ticker):
-                frame = read_prices(self.use(path), rates=rates, **self._options(path, "timezone"))
+                frame = read_prices(self.use(path), rates=rates, **self.options(path, "prices"))
             elif found := self._in_table(ticker):
                 path, table = found
-                options = self._options(self.use(path), "timezone")
-                frame = prices_in(table, ticker, "", options.get("dayfirst"), options.get("timezone"), rates)
+                frame = prices_in(table, ticker, "", self._entry(self.use(path)).get("timezone"), rates)
                 if self._entry(path).get("adjusted"):
                     frame = frame.rename(columns={"close": "adj_close"})
             else:
@@ -81,7 +92,7 @@ class Folder:
     def dividends(self, ticker: str) -> pd.Series | None:
         """The cash dividends in dividends/TICKER.*, by ex-date; None if there is no such file."""
         path = self._own_file(ticker, "dividends")
-        return read_dividends(self.use(path), ticker, **self._options(path)) if path else None
+        return read_dividends(self.use(path), **self.options(path, "dividends", ticker)) if path else None
 
     def caveat(self, path: Path) -> str:
         """How the folder says that a file is not the real thing ("stand-in", "synthetic"), or ""."""
@@ -115,12 +126,35 @@ class Folder:
 
     def chain(self, file: DatedFile) -> pd.DataFrame:
         """The chain in `file`, on the date in its name."""
-        return read_chain(self.use(file.path), file.date, file.ticker, **self._options(file.path, "strike_scale"))
+        return read_chain(self.use(file.path), file.date, **self.options(file.path, "chain", file.ticker))
+
+    def chains(self, ticker: str, day: pd.Timestamp) -> list[DatedFile]:
+        """The ticker's chains, nearest `day` first. Among downloads, the newest with live quotes comes first."""
+        files = sorted((x for x in self.dated("options") if x.ticker == ticker), key=lambda x: abs(x.date - day))
+        fetched = sorted((file for file in files if self.downloaded(file.path)), reverse=True)
+        if len(fetched) > 1:
+            live = next((file for file in fetched if (self.chain(file)["bid"] > 0).any()), fetched[0])
+            if live != fetched[0]:
+                note(f"{fetched[0].path.name} has no live quotes, so the older {live.path.name} comes first.")
+            fetched.sort(key=lambda file: file != live)
+        return [fetched.pop(0) if self.downloaded(file.path) else file for file in files]
+
+    def trades(self, file: DatedFile) -> pd.Series:
+        """The trade prices in `file`."""
+        return read_trades(self.use(file.path), **self.options(file.path, "trades"))
+
+    def spot_for(self, path: Path, chain: pd.DataFrame) -> str:
+        """The default of --spot. A download is of any time of day, so it goes with the price that came with it."""
+        return "chain" if self.downloaded(path) and chain.attrs["spot"] else "close"
+
+    def downloaded(self, path: Path) -> bool:
+        """Whether bitree fetched the file from Yahoo."""
+        return self._relative(path) in self._downloads
 
     def panel(self, ticker: str) -> pd.DataFrame | None:
         """The chains of many days in panels/TICKER.*, or else the ticker's real ones in options/; None if neither."""
         if path := self._own_file(ticker, "panels"):
-            return read_panel(self.use(path), ticker, **self._options(path, "strike_scale"))
+            return read_panel(self.use(path), **self.options(path, "chain", ticker))
         files = [file for file in self.dated("options") if file.ticker == ticker and not self.caveat(file.path)]
         return stacked({file.path.name: self.chain(file) for file in files}) if files else None
 
@@ -129,13 +163,17 @@ class Folder:
         return self._own_file(ticker, "panels") is not None
 
     def bill_rate(self, day: pd.Timestamp) -> float:
-        """The 13-week bill rate on `day` as a decimal; 0, with a warning, if the folder has none."""
+        """The 13-week bill's discount rate on `day` as a decimal; 0, with a warning, if the folder has none."""
         return bill_rate(self.prices(BILL) if self.has(BILL) else None, day)
 
     def own_rate(self, path: Path) -> float | None:
         """The rate that the folder's settings give for one chain, if any."""
         rate = self._entry(path).get("rate")
         return None if rate is None else number(f"{SETTINGS}: rate", rate)
+
+    def options(self, path: Path, kind: str, ticker: str | None = None) -> dict[str, Any]:
+        """How the settings say to read a file, which is of one of the kinds in `OPTIONS`."""
+        return {"ticker": ticker} | {name: value for name, value in self._entry(path).items() if name in OPTIONS[kind]}
 
     def use(self, path: Path) -> Path:
         """Record that `path` is an input."""
@@ -150,7 +188,11 @@ class Folder:
         return data_files(self.path / kind)
 
     def _own_file(self, ticker: str, kind: str = "prices") -> Path | None:
-        paths = [path for path in self._files(kind) if stem_of(path).upper().lstrip("^") == ticker.lstrip("^")]
+        """^X and X may be two assets. Only in a name that the user gave is the ^ a matter of taste."""
+        named = {path: stem_of(path).upper() for path in self._files(kind)}
+        paths = [path for path, name in named.items() if name == ticker] or [
+            path for path, name in named.items() if name.lstrip("^") == ticker.lstrip("^") and not self.downloaded(path)
+        ]
         if len(paths) > 1:
             raise DataError(f"Both {paths[0].name} and {paths[1].name} hold {kind} for {ticker}. Keep one.")
         return paths[0] if paths else None
@@ -165,8 +207,16 @@ class Folder:
     def _tables(self) -> list[tuple[Path, Table, list[str]]]:
         """The tables of several tickers: prices/table.* and prices/table_*.*."""
         paths = [path for path in self._files("prices") if re.fullmatch(r"table([_-].*)?", stem_of(path).lower())]
-        tables = [read_table(path, PRICES, self._entry(path).get("decimal")) for path in paths]
+        tables = [read_table(x, PRICES, *map(self._entry(x).get, ("columns", "dayfirst", "decimal"))) for x in paths]
         return [(path, table, tickers_in(table)) for path, table in zip(paths, tables, strict=True)]
+
+    @cached_property
+    def _downloads(self) -> set[str]:
+        try:
+            return set(Ledger(self.path).files)
+        except DataError as error:
+            note(f"{error} Meanwhile every file counts as your own.")
+            return set()
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
@@ -179,6 +229,8 @@ class Folder:
         for section, entry in settings.items():
             if not isinstance(entry, dict):
                 raise DataError(f'{SETTINGS}: put {section} under a file\'s heading, such as ["prices/KO.csv"].')
+            if section != "stand_in_for" and not isinstance(entry.get("columns", {}), dict):
+                raise DataError(f'{SETTINGS}: in [{section}], name each column as in columns.close = "Kurs".')
             if section != "stand_in_for" and (unknown := set(entry) - _KEYS):
                 raise DataError(f"{SETTINGS}: [{section}] has the unknown key {min(unknown)!r}. Use {sorted(_KEYS)}.")
         return settings
@@ -186,14 +238,8 @@ class Folder:
     def _entry(self, path: Path) -> dict[str, Any]:
         return dict(self._settings.get(self._relative(path), {}))
 
-    def _options(self, path: Path, *more: str) -> dict[str, Any]:
-        return {name: value for name, value in self._entry(path).items() if name in ("dayfirst", "decimal", *more)}
-
     def _relative(self, path: Path) -> str:
         return f"{path.parent.name}/{path.name}" if path.name != SETTINGS else SETTINGS
-
-
-_KEYS = {"label", "caveat", "adjusted", "dayfirst", "decimal", "timezone", "strike_scale", "rate"}
 
 
 def bill_rate(percent: pd.DataFrame | None, day: pd.Timestamp) -> float:

@@ -1,21 +1,23 @@
 """Daily closes from any ordinary file."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from bitree.checks import note
-from bitree.data.cells import stamp
+from bitree.checks import Floats, note
+from bitree.data.cells import is_date, is_number
 from bitree.data.columns import PRICES, RATES, key
 from bitree.data.sources import Source, stem_of
-from bitree.data.table import Table, read_table
-from bitree.data.tickers import choose_ticker, is_symbol, named_in, rows_of
+from bitree.data.table import Columns, Table, read_table
+from bitree.data.tickers import check_one_series, choose_ticker, is_symbol, rows_of, several_in, ticker_column
+from bitree.errors import DataError
 
 _FIELDS = ("close", "adj_close")
 _KNOWN = {alias for aliases in PRICES.values() for alias in aliases}
 
-Layout = dict[str, dict[str, int]]  # ticker ("" if the file names none) → field → column
+Layout = dict[str, dict[str, int]]  # ticker ("" if the header names none) → field → column
 
 
 def read_prices(
@@ -25,116 +27,137 @@ def read_prices(
     decimal: str | None = None,
     timezone: str | None = None,
     rates: bool | None = None,
+    columns: Columns = None,
 ) -> pd.DataFrame:
-    """Read `close` and/or `adj_close`, by ascending naive date, from a CSV, text or .xlsx file or a pandas object.
+    """Read `close` and/or `adj_close`, by ascending naive date, from text, .xlsx, Parquet, JSON or a pandas object.
 
     The options are needed only where the file is ambiguous, and then the error asks for one: `ticker` among several,
-    `dayfirst`, the `decimal` mark, the exchange's `timezone` for times in UTC. Values must be positive unless they are
-    `rates`, which by default are known by their names (IRX, DGS3MO, …).
+    `dayfirst`, the `decimal` mark, the exchange's `timezone` for times in UTC, and the file's own names for `columns`,
+    as in {"date": "Tag", "close": "Kurs"}. Values must be positive unless they are `rates`, which by default are known
+    by their names (IRX, DGS3MO, …).
     """
-    table = read_table(source, PRICES, decimal, sheet=ticker)
-    return prices_in(table, ticker, stem_of(source), dayfirst, timezone, rates)
+    table = read_table(source, PRICES, columns, dayfirst, decimal, ticker)
+    return prices_in(table, ticker, stem_of(source), timezone, rates)
 
 
 def prices_in(
-    table: Table,
-    ticker: str | None,
-    stem: str = "",
-    dayfirst: bool | None = None,
-    timezone: str | None = None,
-    rates: bool | None = None,
+    table: Table, ticker: str | None, stem: str = "", timezone: str | None = None, rates: bool | None = None
 ) -> pd.DataFrame:
     """One ticker's closes from a table."""
-    if (strikes := table.first(["strike", "strikeprice"])) is not None and len(set(table.text(strikes))) > 1:
+    strikes = [i for i in range(len(table.labels)) if key(table.label(i)) in ("strike", "strikeprice")]
+    if strikes and len(table.distinct(strikes[0])[1]) > 1:
         raise table.error("this has several strikes, so it looks like an option chain, not a price history.")
-    layout = _layout(table)
-    chosen = choose_ticker(table, tickers_in(table), ticker, stem)
-    if (by_row := _ticker_column(table)) is not None:
-        if len(layout) > 1:
-            raise table.error(f"any of {', '.join(layout):.200} could be the price. Name it Close or Adj Close.")
-        table = rows_of(table, by_row, chosen)
-    columns = layout.get(chosen) or next(iter(layout.values()))
+    dated = _date_columns(table)
+    layout = _layout(table, dated)
+    table, name = rows_of(table, ticker, stem)
+    if name and len(layout) > 1:
+        raise table.error(f"any of {', '.join(layout):.200} could be the price. Name it with {table.how('close')}.")
+    columns = next(iter(layout.values())) if name else layout[name := choose_ticker(table, list(layout), ticker, stem)]
     if rates is None:
-        rates = any(RATES.fullmatch(key(name)) for name in (chosen, stem))
+        rates = any(RATES.fullmatch(key(word)) for word in (name, stem))
 
-    values = {field: table.numbers(column, field) for field, column in columns.items()}
+    values = {field: _closes(table, columns[field], field, rates) for field in _FIELDS if field in columns}
     priced = np.asarray(~np.isnan(list(values.values())).all(axis=0))
     if not priced.any():
-        raise table.error(f"there is no price in any row{f' for {chosen}' if chosen else ''}.")
+        raise table.error(f"there is no price in any row{f' for {name}' if name else ''}.")
     # In a table of several tickers, the blanks before a listing and after a delisting are no gaps.
-    inside = slice(priced.argmax(), len(priced) - priced[::-1].argmax()) if len(layout) > 1 else slice(None)
-    if gaps := np.arange(len(priced))[inside][~priced[inside]].tolist():
-        note(f"{table.name}: left out {len(gaps)} row(s) with no price, the first at line {table.lines[gaps[0]]}.")
-    dates = table.dates(_date_column(table), dayfirst, timezone)
-    frame = pd.DataFrame(values, index=dates).rename_axis("date").assign(row=np.arange(len(priced)))[priced]
-
-    for field in [field for field in _FIELDS if field in frame]:
-        if frame[field].isna().all():
+    inside = np.maximum.accumulate(priced) & np.maximum.accumulate(priced[::-1])[::-1] | (len(layout) == 1)
+    table.tell(inside & ~priced, "left out {} row(s) with no price")
+    table, values = table.keep(priced), {field: closes[priced] for field, closes in values.items()}
+    for field, closes in list(values.items()):
+        if np.isnan(closes).all():
             note(f"{table.name}: left out the column for {field}, which is empty.")
-            del frame[field]
-        elif not rates and len(bad := frame[frame[field] <= 0]):
-            message = (
-                f"a price must be above 0, got {bad[field].iloc[0]:g}. (In Python, rates=True reads interest rates.)"
-            )
-            raise table.error(message, bad["row"].iloc[0])
-        elif len(blank := frame[frame[field].isna()]):
-            line = table.lines[blank["row"].iloc[0]]
-            note(f"{table.name}: {field} is missing in {len(blank)} row(s), the first at line {line}.")
-    return _one_row_a_day(table, frame).sort_index()
+            del values[field]
+        else:
+            table.tell(np.isnan(closes), f"{field} is missing in {{}} row(s)")
+    dates = _dates(table, dated, layout, min(columns.values()), timezone)
+    frame = _one_row_a_day(table, pd.DataFrame(values, index=dates.rename("date")))
+    if not rates:
+        check_one_series(table, next(iter(values.values())))
+    return frame.sort_index()
 
 
 def tickers_in(table: Table) -> list[str]:
     """The tickers that a table of prices names, in its header or in a column."""
-    column = _ticker_column(table)
-    return list(_layout(table) if column is None else named_in(table, column))
+    column = ticker_column(table)
+    return list(_layout(table, _date_columns(table))) if column is None else table.distinct(column)[1]
 
 
-def _ticker_column(table: Table) -> int | None:
-    column = table.first(PRICES["ticker"])
-    return column if column is not None and _is_single_header(table) and column != _date_column(table) else None
+def _closes(table: Table, column: int, field: str, rates: bool) -> Floats:
+    closes = table.prices(column, field)
+    if key(table.label(column)) in ("prc", "dlyprc") or table.has("permno"):
+        table.tell(closes < 0, "CRSP marks a mid-quote with a minus sign, which is taken off {} price(s)")
+        closes = np.where(closes == 0, np.nan, np.abs(closes))  # and 0 stands for none
+    if not rates:
+        table.refuse(closes <= 0, column, "a price must be above 0", " (In Python, rates=True reads interest rates.)")
+    return closes
 
 
-def _is_single_header(table: Table) -> bool:
-    return all(len(labels) <= 1 for labels in table.labels)
+def _date_columns(table: Table) -> list[int]:
+    """The columns of dates: those with the best names first, and then those that only their cells show."""
+    spelt = [i for i, cells in enumerate(table.columns) if is_date(cells[0].as_py())]
+    named = table.find("date") + [i for i in table.every("date") if i in spelt]
+    if len(table.labels[0]) > 1 or (
+        not named and not spelt and re.fullmatch(r"\d{10,19}", table.columns[0][0].as_py())
+    ):
+        named = named or [0]  # an index, as pandas writes it
+    if not (found := list(dict.fromkeys(named + spelt))):
+        raise table.lacks("date", "date column")
+    if found[0] not in spelt and "date" not in table.own:  # "Day" may hold weekdays, and "Time" times of day
+        found.sort(key=lambda i: i not in spelt and not is_number(table.columns[i][0].as_py()))
+    return found
 
 
-def _date_column(table: Table) -> int:
-    column = table.first(PRICES["date"])
-    if column is None:
-        column = next((i for i, cell in enumerate(table.rows[0][:2]) if stamp(cell)), None)
-    if column is None:
-        raise table.error(f"no date column among: {table.heading}.")
-    return column
+def _dates(table: Table, dated: list[int], layout: Layout, price: int, timezone: str | None) -> pd.DatetimeIndex:
+    """The dates that go with the column `price`: those of its own block, where series stand side by side."""
+    starts = [min(columns.values()) for columns in layout.values()]
+    if any(min(starts) < i < max(starts) for i in dated) and not (len(table.find("date")) == 1 and "date" in table.own):
+        before = min(dated) < min(starts)
+        own = min(dated, key=lambda i: ((i > price) == before, abs(i - price)))
+        return table.dates(own, timezone, history=True)
+    dates = table.dates(dated[0], timezone, history=True)
+    for other in [] if "date" in table.own else dated[1:]:
+        # A column of one day throughout, such as that of the download, cannot date the closes.
+        rival, others = other in table.every("date") or dated[0] not in table.every("date"), dates
+        with suppress(DataError):
+            others = table.dates(other, timezone, history=True) if rival else dates
+        if not dates.equals(others) and others.nunique() > 1:
+            both = f"{table.label(dated[0]) or 'the first column'} and {table.label(other)}"
+            message = f"{both} hold different dates. Say which go with the prices: {table.how('date')}."
+            raise table.error(message, int((dates != others).argmax()))
+    return dates
 
 
-def _layout(table: Table) -> Layout:
+def _layout(table: Table, dated: list[int]) -> Layout:
     """Which column holds which close of which ticker."""
-    date, layout = _date_column(table), Layout()
+    layout, own = Layout(), [field for field in _FIELDS if table.own.get(field)]
     # pandas writes the names of a header's rows ("Price", "Ticker") over its index.
-    first = 0 if _is_single_header(table) else 1
-    parts = {i: _parts(labels) for i, labels in enumerate(table.labels) if labels and i != date and i >= first}
-    for field in _FIELDS:
-        for alias in PRICES[field]:
-            columns = [i for i, labels in parts.items() if alias in map(key, labels)]
-            for i in columns:
-                ticker = " ".join(label for label in parts[i] if key(label) != alias)
-                twin = layout.setdefault(ticker, {}).setdefault(field, i)
-                if table.text(twin) != table.text(i):
-                    raise table.error(f"two columns are called {table.labels[i][0]!r}, and they differ. Keep one.")
-            if columns:
-                break
+    free = [i for i, labels in enumerate(table.labels) if labels and i not in dated and i not in table.find("date")]
+    for field in own or _FIELDS:
+        aliases = {*PRICES[field], key(table.own.get(field, ""))}
+        best = next((found for columns in table.fields[field] if (found := [i for i in columns if i in free])), [])
+        tickers = {i: " ".join(x for x in table.labels[i] if key(x.removesuffix(".1")) not in aliases) for i in best}
+        if len(set(tickers.values())) < len(tickers) or any(re.fullmatch(r".*\.\d+", x) for x in tickers.values()):
+            tickers = _titles_over(table, best) or dict.fromkeys(best, "")
+        for i in [] if best or field in table.own else free:
+            if (parts := _flattened(table.label(i))) and key(parts[0]) in aliases:
+                tickers[i] = parts[1]
+        for i, ticker in tickers.items():
+            twin = layout.setdefault("" if own and len(best) == 1 else ticker, {}).setdefault(field, i)
+            if not table.columns[twin].equals(table.columns[i]):
+                raise table.error(f"two columns are called {table.labels[i][0]!r}, and they differ. Keep one.")
     if layout:
         return layout
 
     # No column is called a close: FRED's one series, or a column for each ticker.
-    names = {i: " ".join(table.labels[i]) for i in parts}
-    others = [i for i, name in names.items() if key(name) not in _KNOWN and not name.startswith("Unnamed")]
+    names = {i: table.label(i) for i in free if i != ticker_column(table)}
+    others = [i for i, name in names.items() if key(name) not in _KNOWN and not re.match("Unnamed|__index", name)]
     if len(others) > 1 and len(others) * 2 > len(names):
         others = [i for i, name in names.items() if i in others or is_symbol(name)]  # LOW and OPEN are tickers too
     elif any(key(name) in PRICES["other"] for name in names.values()):
         others = []
     if not others:
-        raise table.error(f"no price column among: {table.heading}. Name it Close or Adj Close.")
+        raise table.lacks("close", "price column")
     if len({names[i] for i in others}) < len(others):
         raise table.error(f"two columns have the same name: {table.heading}.")
     if len(others) == 1 and not is_symbol(names[others[0]]) and not RATES.fullmatch(key(names[others[0]])):
@@ -142,23 +165,40 @@ def _layout(table: Table) -> Layout:
     return {names[i]: {"close": i} for i in others}
 
 
-def _parts(labels: list[str]) -> list[str]:
-    """A flattened label, such as "('Close', 'KO')", "Close_KO" or "KO.Close", as its field and its ticker."""
-    if len(labels) == 1 and key(labels[0]) not in _KNOWN:
-        field = r"(?i:adj[ _.]?close|adjusted|close)"
-        ticker = r"\^?[A-Z][A-Z0-9.-]{0,9}"
-        for pattern in (rf"\W*({field})[\W_]+?({ticker})\W*", rf"\W*?({ticker})[\W_]+({field})\W*"):
-            if match := re.fullmatch(pattern, labels[0]):
-                return list(match.groups())
-    return labels
+def _titles_over(table: Table, columns: list[int]) -> dict[int, str]:
+    """The names in a title row that tell blocks apart, as Bloomberg writes them: each over or before its column."""
+    for title in table.titles:
+        spans = [title[left + 1 : right + 1] for left, right in zip([-1, *columns], columns, strict=False)]
+        names = [next(filter(None, reversed(span)), "") for span in spans]
+        if all(names) and len(set(names)) == len(names):
+            return dict(zip(columns, names, strict=True))
+    return {}
+
+
+def _flattened(label: str) -> tuple[str, str] | None:
+    """The field and the ticker in a label such as "('Close', 'KO')", "Close_KO" or "KO.Close"."""
+    field, ticker = r"(?P<field>(?i:adj[ _.]?close|adjusted|close))", r"(?P<ticker>\^?[A-Z][A-Z0-9.-]{0,9})"
+    match = re.fullmatch(rf"\W*{field}[\W_]+?{ticker}\W*", label) or re.fullmatch(
+        rf"\W*?{ticker}[\W_]+{field}\W*", label
+    )
+    return (match["field"], match["ticker"]) if match and key(label) not in _KNOWN else None
 
 
 def _one_row_a_day(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
-    """Drop exact repeats; refuse two prices for one day."""
-    frame = frame[~frame.drop(columns="row").reset_index().duplicated().to_numpy()]
-    if (again := frame.index.duplicated()).any():
-        day = frame.index[again][0]
-        first, second = frame.loc[[day], "row"].iloc[:2]
-        message = f"{day:%Y-%m-%d} has a different price at line {table.lines[first]}. One close a day is needed."
-        raise table.error(message, second)
-    return frame.drop(columns="row")
+    """Read exact repeats once; refuse two prices for one day."""
+    if frame.index.is_unique:
+        return frame
+    repeats = frame.reset_index().duplicated().to_numpy()
+    if (clashes := frame.index.duplicated() & ~repeats).any():
+        second = int(clashes.argmax())
+        first = int((frame.index == frame.index[second]).argmax())
+        for column, cells in enumerate(table.columns):
+            one, other = cells[first].as_py(), cells[second].as_py()
+            if one != other and all(
+                re.match(r"\^?[^\W\d]", x) and not (is_date(x) or is_number(x)) for x in (one, other)
+            ):
+                raise several_in(table, column)
+        clash = f"{frame.index[second]:%Y-%m-%d} has a different price at {table.unit} {table.lines[first]}"
+        raise table.error(f"{clash}. One close a day is needed.", second)
+    table.tell(repeats, "left out {} row(s) that repeat another's date and price")
+    return frame[~repeats]

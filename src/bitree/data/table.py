@@ -1,22 +1,33 @@
-"""The one reading layer: find the table in a source, and give its columns as numbers or dates."""
+"""The one way through a file: its text, its header, its body, and then a table that gives numbers and dates."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bitree.checks import Floats, choice, note
-from bitree.data.cells import CellError, bare, marks, parse_dates, parse_numbers, stamp
-from bitree.data.columns import MISSING, TICKER_ROWS, Names, key
-from bitree.data.sources import Grid, Row, Source, grids, name_of, stem_of
+from bitree.checks import Flags, Floats, Integers, choice, instance, note
+from bitree.data.body import read_body
+from bitree.data.cells import (
+    Ambiguity,
+    CellError,
+    Cells,
+    decimal_mark,
+    matches,
+    missing,
+    parse_dates,
+    parse_numbers,
+)  # fmt: skip
+from bitree.data.columns import Names, key
+from bitree.data.header import SAMPLE, find_header
+from bitree.data.sources import Source, name_of, stem_of, texts
 from bitree.errors import DataError
 
-_HEAD = 100  # the header lies within this many rows of the top
+Columns = Mapping[str, str] | None  # the user's name for each field; "" says that the file has no such column
+
+_UNIT = re.compile(r"[(\[].*[)\]]|USD|EUR|GBP|CHF|JPY|[$€£¥%]")
 
 
 @dataclass(frozen=True)
@@ -24,190 +35,206 @@ class Table:
     """The cells under a header. A column has several `labels` where the header has several rows."""
 
     name: str
-    titles: list[str]
-    header_line: int
+    titles: list[list[str]]
     labels: list[list[str]]
-    lines: list[int]
-    rows: list[list[str]]
+    columns: list[Cells]
+    header_line: int
+    lines: Integers
+    unit: str  # what `lines` count
+    fields: dict[str, list[list[int]]]  # for each field, the columns that bear each of its names, the best name first
+    own: Mapping[str, str]
+    role: str  # how the options of this file begin, on the command line
     separator: str
     decimal: str | None
+    dayfirst: bool | None
+    peers: tuple[Cells, ...] = ()  # other dates, which may show whether the day comes first
+
+    def __len__(self) -> int:
+        return len(self.lines)
 
     def error(self, message: str, row: int | None = None) -> DataError:
         """An error that names the file, and the line of `row` or else of the header."""
-        return DataError(f"{self.name}, line {self.header_line if row is None else self.lines[row]}: {message}")
+        line = self.header_line if row is None else self.lines[row]
+        return DataError(f"{self.name}{f', {self.unit} {line}' if line else ''}: {message}")
 
-    def find(self, names: Sequence[str]) -> list[int]:
-        """The columns that bear the first of `names` that any does."""
-        return next(filter(None, ([i for i, keys in enumerate(self.keys) if name in keys] for name in names)), [])
+    def how(self, field: str, name: str = "NAME") -> str:
+        """The ways to say which column holds `field`."""
+        flag = f"--{self.role}column " + (f'"{field}={name}"' if " " in name else f"{field}={name}")
+        return f'{flag} (columns={{"{field}": "{name}"}} in Python, columns.{field} = "{name}" in bitree.toml)'
 
-    def first(self, names: Sequence[str]) -> int | None:
-        """The leftmost of those."""
-        return next(iter(self.find(names)), None)
+    def lacks(self, field: str, what: str, advice: str = "") -> DataError:
+        """The error for a column that was not found."""
+        return self.error(f"no {what} among: {self.heading}. {advice}Name its column with {self.how(field)}.")
 
-    @cached_property
-    def keys(self) -> list[list[str]]:
-        """The labels as they are compared."""
-        return [[key(label) for label in labels] for labels in self.labels]
+    def find(self, field: str) -> list[int]:
+        """The columns that bear the best of a field's names."""
+        return next(iter(self.fields.get(field, [])), [])
+
+    def every(self, field: str) -> list[int]:
+        """The columns that bear any of them."""
+        return [column for columns in self.fields.get(field, []) for column in columns]
+
+    def first(self, field: str) -> int | None:
+        """The leftmost that bears the best."""
+        return next(iter(self.find(field)), None)
+
+    def label(self, column: int) -> str:
+        """A column's name."""
+        return " ".join(self.labels[column])
+
+    def has(self, *names: str) -> bool:
+        """Whether there is a column of each of these keys."""
+        return {key(label) for labels in self.labels for label in labels} >= set(names)
 
     @property
     def heading(self) -> str:
         """The header, for messages."""
-        return f"{', '.join(' '.join(labels) for labels in self.labels if labels):.200}"
+        return f"{', '.join(' '.join(labels) for labels in self.labels if labels):.300}"
 
-    def text(self, column: int) -> list[str]:
-        """A column's cells."""
-        return [row[column] for row in self.rows]
+    def sample(self, column: int) -> list[str]:
+        """The first few cells that hold a value."""
+        cells = self.columns[column][:20]
+        return list(cells.filter(~missing(cells)).to_pylist())
 
-    def keep(self, rows: Sequence[int] | np.ndarray) -> "Table":
+    def distinct(self, column: int) -> tuple[Integers, list[str]]:
+        """A column's different cells, and for each row which of them it has."""
+        encoded = self.columns[column].dictionary_encode()
+        return np.asarray(encoded.indices), encoded.dictionary.to_numpy(zero_copy_only=False).tolist()
+
+    def keep(self, rows: Flags) -> "Table":
         """Only these rows."""
-        return replace(self, lines=[self.lines[i] for i in rows], rows=[self.rows[i] for i in rows])
+        if rows.all():
+            return self
+        return replace(self, lines=self.lines[rows], columns=[cells.filter(rows) for cells in self.columns])
+
+    def tell(self, rows: Flags | Integers, message: str) -> None:
+        """A note, if there are such `rows`, with their count in place of {} and the line of the first."""
+        if len(lines := self.lines[rows]):
+            note(f"{self.name}: {message.replace('{}', f'{len(lines):,}', 1)}, the first at {self.unit} {lines[0]}.")
+
+    def without(self, rows: Flags, why: str) -> "Table":
+        """The other rows, with a count of these."""
+        self.tell(rows, f"left out {{}} row(s) {why}")
+        return self.keep(~rows)
+
+    def refuse(self, rows: Flags, column: int, rule: str, advice: str = "") -> None:
+        """An error, if there are such `rows`, with the first one's cell."""
+        if rows.any():
+            row = int(rows.argmax())
+            raise self.error(f"{rule}, got {self.columns[column][row].as_py()!r:.60}.{advice}", row)
 
     def numbers(self, column: int, what: str) -> Floats:
         """A column of numbers, with NaN for those marked as missing."""
-        cells = self.text(column)
-        with self._located():
-            return np.array(parse_numbers(cells, self.decimal or self._decimal_mark(cells), what), dtype=float)
+        try:
+            return parse_numbers(self.columns[column], self.decimal or self._decimal_mark(column), what)
+        except CellError as fault:
+            raise self.error(str(fault), fault.row) from None
 
-    def dates(self, column: int, dayfirst: bool | None, timezone: str | None = None) -> pd.DatetimeIndex:
+    def prices(self, column: int, what: str) -> Floats:
+        """The same, in dollars where the layout is Databento's."""
+        values = self.numbers(column, what)
+        if self.has("rtype", "publisherid") or self.has("tsevent") or self.has("tsrecv"):
+            values[values >= 2.0**63] = np.nan
+            if (values > 1e6).any() and not (values % 1 > 0).any():
+                note(f"{self.name}: this layout gives prices in units of 1e-9, so they are divided by 1e9.")
+                return values / 1e9
+        return values
+
+    def dates(self, column: int, timezone: str | None = None, history: bool = False) -> pd.DatetimeIndex:
         """A column of dates."""
-        with self._located():
-            days = parse_dates(self.text(column), dayfirst, timezone)
-            if strange := [row for row, day in enumerate(days) if not 1700 < day.year < 2200]:
-                raise CellError(strange[0], f"{self.rows[strange[0]][column]!r} is no plausible date.")
-        return pd.DatetimeIndex(days).as_unit("ns")
+        codes, cells = self.distinct(column)
+        try:
+            days = parse_dates(cells, self.dayfirst, timezone, history)
+        except CellError as fault:
+            own = f" For this file alone: --{self.role}dayfirst." * bool(self.role and "--dayfirst" in str(fault))
+            others = [cell for peer in self.peers if isinstance(fault, Ambiguity) for cell in peer.unique().to_pylist()]
+            try:
+                days = parse_dates(cells + others, self.dayfirst, timezone, history)
+            except CellError:
+                raise self.error(f"{fault}{own}", int((codes == fault.row).argmax())) from fault
+        return pd.DatetimeIndex(days.astype("M8[ns]")[codes])
 
-    def _decimal_mark(self, cells: list[str]) -> str:
-        """The first number that can be read one way only settles it: in this column, or else anywhere in the table."""
-        for candidates in (cells, (cell for row in self.rows for cell in row)):
-            if mark := next((found for found in map(marks, candidates) if len(found) == 1), None):
-                return mark[0]
-        unsure = ",." if self.separator == ";" else ","
-        for row, cell in enumerate(cells):
-            if any(mark in bare(cell) for mark in unsure) and marks(cell):
-                raise self.error(
-                    f"in {cell!r} the mark may be decimal or for thousands. "
-                    "Pass --decimal . or --decimal , (decimal= in Python).",
-                    row,
-                )
+    def is_ambiguous(self, column: int) -> bool:
+        """Whether a column of dates can be read in two ways."""
+        try:
+            self.dates(column)
+        except DataError as error:
+            return isinstance(error.__cause__, Ambiguity)
+        return False
+
+    def _decimal_mark(self, column: int) -> str:
+        """The first number that can be read one way only settles it: in this column, or else in another."""
+        cells = self.columns[column]
+        if mark := decimal_mark(cells[:SAMPLE]):
+            return mark
+        if matches(cells, r"\d[.,]\d|^[.,]\d").any():
+            if mark := next(filter(None, map(decimal_mark, [cells, *self.columns])), None):
+                return mark
+            unsure = matches(cells, r"^\D*\d+[.,]\d{3}\D*$" if self.separator == ";" else r"^\D*\d+,\d{3}\D*$")
+            advice = " Pass --decimal . or --decimal , (decimal= in Python)."
+            self.refuse(unsure, column, "the mark may be decimal or for thousands", advice)
         return "."
 
-    @contextmanager
-    def _located(self) -> Iterator[None]:
-        try:
-            yield
-        except CellError as fault:
-            raise self.error(str(fault), fault.row) from fault
 
-
-def read_table(source: Source, names: Names, decimal: str | None = None, sheet: str | None = None) -> Table:
-    """The table whose header best matches `names`. `sheet` is preferred where a workbook has several."""
+def read_table(
+    source: Source, names: Names, columns: Columns, dayfirst: bool | None, decimal: str | None,
+    ticker: str | None = None, role: str = "",
+) -> Table:  # fmt: skip
+    """The table whose header best matches `names` and the user's `columns`. `ticker` chooses among sheets."""
     if decimal is not None:
         choice("decimal", decimal, (".", ","))
-    name, known = name_of(source), {alias for aliases in names.values() for alias in aliases}
-    headers = [header for grid in grids(source) if (header := _header(grid, known))]
+    instance("ticker", ticker, (str, type(None)), "text")
+    instance("dayfirst", dayfirst, (bool, np.bool_, int, type(None)), "True or False")
+    instance("columns", own := {} if columns is None else columns, Mapping, 'a mapping such as {"date": "Tag"}')
+    for field, label in own.items():
+        choice("a key of columns", field, [field for field in names if field != "other"])
+        instance(f"columns[{field!r}]", label, str, "a column's name")
+    name = name_of(source)
+    known = {alias for aliases in (*names.values(), map(key, own.values())) for alias in aliases} - {""}
+    headers = [header for text in texts(source, names, known) if (header := find_header(text, known))]
     if not headers:
-        example = ",".join(aliases[0] for aliases in islice(names.values(), 3))
+        example = ",".join(field for field in islice(names, 3) if field not in ("ticker", "security"))
         raise DataError(f"{name}, line 1: found no header row, such as {example}.")
-    # Spaces also cut names such as "Last Sale" in two, so they separate only where nothing else does.
-    marked = [header for header in headers if header.grid.separator != " " and min(header.score)]
-    best = max(marked or headers, key=lambda header: header.score)
-    if best.grid.sheet and len(rivals := [header for header in headers if min(header.score)]) > 1:
-        named = [header for header in rivals if key(header.grid.sheet) == key(sheet or stem_of(source))]
+    best = max(headers, key=lambda header: header.score)
+    if len(rivals := [header for header in headers if min(header.score)]) > 1:
+        named = [header for header in rivals if key(header.text.sheet) == key(ticker or stem_of(source))]
         if not named:
-            sheets = ", ".join(header.grid.sheet for header in rivals)
+            sheets = ", ".join(header.text.sheet for header in rivals)
             raise DataError(f"{name}, line 1: several sheets hold a table ({sheets}). Name one with --ticker.")
         best = named[0]
 
-    rows = _filled(best.grid)
-    above, block = list(islice(rows, best.start)), list(islice(rows, best.stop - best.start))
-    width = max(len(cells) for _, cells in block)
-    labels = [[cells[i] for _, cells in block if i < len(cells) and cells[i]] for i in range(width)]
-    lines, body = _body(name, rows, block, labels, ragged=bool(best.grid.sheet))
-    if not body:
-        raise DataError(f"{name}, line {block[0][0]}: there are no rows under the header.")
-    titles = [(best.grid.separator or ",").join(cells) for _, cells in above]
-    return Table(name, titles, block[0][0], labels, lines, body, best.grid.separator, decimal)
-
-
-class _Header(NamedTuple):
-    grid: Grid
-    start: int
-    stop: int
-    score: tuple[int, bool]  # how many names are known, and whether data follows
-
-
-def _filled(grid: Grid) -> Iterator[Row]:
-    return (row for row in grid.rows() if any(row[1]))
-
-
-def _is_data(cells: list[str]) -> bool:
-    return any(marks(cell) or stamp(cell) for cell in cells)
-
-
-def _header(grid: Grid, known: set[str]) -> _Header | None:
-    """The row of words with the most known names, joined by the rows beside it that also label its columns."""
-    head: list[list[str]] = []
-    # A wrong separator can trip over quotes. Under the right one, the fault shows again when the body is read.
-    with suppress(DataError):
-        head.extend(cells for _, cells in islice(_filled(grid), _HEAD))
-    words = [len(cells) > 1 and not _is_data(cells) for cells in head]
-    found = []
-    for start in (i for i, wordy in enumerate(words) if wordy):
-        cells, stop = head[start], start + 1
-        while stop < len(head) and words[stop] and len(head[stop]) == len(cells) and stop - start < 3:
-            stop += 1
-        names = len({key(cell) for cell in cells} & known)
-        follows = stop < len(head) and len(head[stop]) > 1 and _is_data(head[stop])
-        fits = follows and (bool(grid.sheet) or len(head[stop]) == len(cells))
-        if names or fits:
-            found.append(((names, fits, sum(map(bool, cells))), start, stop))
-    if not found:
-        return None
-    (names, fits, _), start, stop = max(found, key=lambda candidate: candidate[0])
-    while start and words[start - 1] and _labels_columns(head[start - 1], head[start]):
-        start -= 1
-    return _Header(grid, start, stop, (names, fits))
-
-
-def _labels_columns(above: list[str], header: list[str]) -> bool:
-    """Whether the row `above` belongs to the header, as yfinance's "Price" and "Ticker" rows do, and is no title."""
-    heading = key(above[0])
-    return len(above) == len(header) and all(above[2:]) and any(above[1:]) and heading in (*TICKER_ROWS, "price")
-
-
-def _body(
-    name: str, rows: Iterator[Row], block: list[Row], labels: list[list[str]], ragged: bool
-) -> tuple[list[int], list[list[str]]]:
-    """The rows of data, all of the header's width. Lines of prose and repeats of the header are passed over."""
-    width, headers = len(labels), [cells for _, cells in block]
-    named = max(i for i, label in enumerate(labels) if label) + 1
-    lines, body, prose = [], [], []
-    for line, cells in rows:
-        if cells in headers:
-            continue
-        if cells[0].startswith("#") or (not any(cells[1:]) and not _looks_like_a_row(cells[0])):
-            prose.append(line)
-            continue
-        if any(cells[width:]) or (len(cells) < named and not ragged and not _only_gaps(cells)):
-            if not _is_data(cells):
-                prose.append(line)
-                continue
-            raise DataError(
-                f"{name}, line {line}: {len(cells)} cells under a header of {width}. "
-                "Is the line cut short, or does a number hold an unquoted separator?"
-            )
-        lines.append(line)
-        body.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+    text, block = best.text, [cells for _, cells in best.head[best.start : best.stop]]
+    labels = [[cell for cell in cells if cell] for cells in zip(*block, strict=True)]
+    labels = [labels[:1] + [label for label in labels[1:] if not _UNIT.fullmatch(label)] for labels in labels]
+    if not decimal and (b'"' if text.separator == "," else b",") not in text.content and text.separator != ";":
+        decimal = "."  # no cell can hold a comma
+    lines, cells, prose = read_body(name, best)
+    titles, fields = [cells for _, cells in best.head[: best.start]], _fields(labels, names, own)
+    header_line, unit = best.head[best.start][0] - text.records, "record" if text.records else "line"
+    table = Table(
+        name, titles, labels, cells, header_line, lines - text.records, unit, fields, own, role, text.separator,
+        decimal, dayfirst,
+    )  # fmt: skip
     if prose:
-        note(f"{name}: passed over {len(prose)} line(s) of text among the rows, the first at line {prose[0]}.")
-    return lines, body
+        note(f"{name}: passed over {len(prose)} line(s) of text among the rows, the first at line {min(prose)}.")
+    if not len(table):
+        raise table.error("there are no rows under the header.")
+    for field in (field for field, label in own.items() if label and not fields[field]):
+        raise table.error(f"there is no column {own[field]!r} for {field}, only: {table.heading}.")
+    return table
 
 
-def _looks_like_a_row(cell: str) -> bool:
-    """A lone cell that starts with a digit is a row of data, perhaps with another separator, and no remark."""
-    return cell[:1].isdigit() or stamp(cell) is not None
-
-
-def _only_gaps(cells: list[str]) -> bool:
-    """A date with nothing after it."""
-    return stamp(cells[0]) is not None and all(cell.lower() in MISSING for cell in cells[1:])
+def _fields(labels: list[list[str]], names: Names, own: Mapping[str, str]) -> dict[str, list[list[int]]]:
+    """Each field's columns. One that the user has named means nothing else."""
+    chosen = {
+        field: [i for i, each in enumerate(labels) if name in (*each, " ".join(each))]
+        or [i for i, each in enumerate(labels) if key(name) in map(key, each)]
+        for field, name in own.items()
+        if name
+    }
+    bearing: dict[str, list[int]] = {}
+    for i in sorted(set(range(len(labels))).difference(*chosen.values())):
+        for name in {key(re.sub(r"(?<=\D)\.\d\d?$", "", label)) for label in labels[i]}:  # pandas' second Bid is Bid.1
+            bearing.setdefault(name, []).append(i)
+    fields = {field: [bearing[name] for name in aliases if name in bearing] for field, aliases in names.items()}
+    return fields | {field: [chosen[field]] if chosen.get(field) else [] for field in own}

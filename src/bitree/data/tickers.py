@@ -1,28 +1,99 @@
-"""Tickers in a file: telling them apart, and choosing one."""
+"""One security from a file that may hold several."""
 
 import re
+from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
+
+from bitree.checks import Floats
+from bitree.data.cells import is_date, is_number
 from bitree.data.columns import key
 from bitree.data.table import Table
 
 
-def named_in(table: Table, column: int) -> list[str]:
-    """The tickers in a column, each once however it is spelt."""
-    return list({_ticker_key(cell): cell for cell in dict.fromkeys(table.text(column))}.values())
+def ticker_column(table: Table) -> int | None:
+    """The column that names each row's ticker. One with prices in it belongs to a ticker such as SYM."""
+    named = [column for column in table.every("ticker") if len(table.labels[column]) == 1]
+    return next((i for i in named if not any(re.fullmatch(r"\d+[.,]\d*[1-9]0*", x) for x in table.sample(i))), None)
 
 
-def rows_of(table: Table, column: int, ticker: str) -> Table:
-    """The rows that name `ticker` in `column`."""
-    cells = table.text(column)
-    spellings = {cell for cell in set(cells) if _ticker_key(cell) == _ticker_key(ticker)}
-    return table.keep([row for row, cell in enumerate(cells) if cell in spellings])
+def names_in(table: Table, column: int, spell: Callable[[str], str] = str) -> pd.Categorical:
+    """Each row's ticker, spelt in one way throughout; missing where it is blank."""
+    codes, cells = table.distinct(column)
+    spellings: dict[str, str] = {}
+    names = {name: spellings.setdefault(_ticker_key(name), name) for name in dict.fromkeys(map(spell, cells))}
+    return pd.Categorical([names[spell(cell)] or None for cell in cells]).take(codes)
+
+
+def one_security(
+    table: Table, tickers: pd.Categorical | None, ticker: str | None, stem: str, strict: bool = True
+) -> tuple[Table, str | None]:
+    """The rows of one security, under whichever of `tickers` it has had, and its ticker if they give one.
+
+    Unless `strict`, a file of one security is read whatever `ticker` is.
+    """
+    column, issue = table.first("security"), table.first("issue")
+    numbers = None if column is None else names_in(table, column)
+    if tickers is None or not len(tickers.categories):
+        tickers, numbers = numbers, None
+    if tickers is None or not len(tickers.categories):
+        return table, None
+    if issue is not None and len((issues := names_in(table, issue)).unique()) > 1:
+        suffix = ("." + pd.Series(issues, dtype=object)).fillna("")
+        joined = pd.Categorical(pd.Series(tickers if numbers is None else numbers, dtype=object) + suffix)
+        tickers, numbers = (joined, None) if numbers is None else (tickers, joined)
+
+    offered = list(tickers.categories)
+    if numbers is not None and (ticker in numbers.categories or (len(numbers.categories) == 1 and not ticker)):
+        rows = np.asarray(numbers == (ticker or numbers.categories[0]))
+        name = next(iter(tickers[rows].dropna()[-1:]), "")
+    else:
+        name = choose_ticker(table, offered, ticker if strict or len(offered) > 1 else None, stem)
+        rows = np.asarray(tickers == name) | (len(offered) == 1)
+    if numbers is not None and column is not None:
+        if len(own := list(numbers[rows].dropna().unique())) > 1:
+            shown = f"{table.label(column)} {', '.join(own):.100}"
+            raise table.error(f"{name} names several securities ({shown}). Choose one, as in --ticker {own[-1]}.")
+        rows = rows | np.asarray(numbers.isin(own))
+        former = rows & np.asarray(tickers != name) & ~tickers.isna()
+        others = ", ".join(tickers[former].unique())
+        table.tell(former, f"{name} and {others} share one {table.label(column)}, so the latter's {{}} row(s) are kept")
+    table.tell(~rows & tickers.isna(), "left out {} row(s) with no ticker")
+    if not ticker:
+        table.tell(~rows & ~tickers.isna(), f"the file is named after {name}, so {{}} row(s) of others are left out")
+    return table.keep(rows), name
+
+
+def check_one_series(table: Table, prices: Floats) -> None:
+    """Refuse prices that leap whenever a column of words changes, and only then: it names several securities."""
+    if "ticker" in table.own:
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        moves = np.nan_to_num(np.abs(np.diff(np.log(np.abs(prices)))))
+    for column in range(len(table.labels) if (moves > 0.05).any() else 0):
+        cell = table.columns[column][0].as_py()
+        if re.search(r"[^\W\d]", cell) and not (is_number(cell) or is_date(cell)):
+            codes, names = table.distinct(column)
+            between, within = moves[np.diff(codes) != 0], moves[np.diff(codes) == 0]
+            usual = within.mean() if len(within) else np.abs(np.log(pd.Series(prices)).groupby(codes).diff()).mean()
+            if len(between) and "" not in names and np.quantile(between, 0.1) > max(0.05, 15 * usual):
+                raise several_in(table, column)
+
+
+def several_in(table: Table, column: int) -> Exception:
+    """The error for a column of unknown name that tells securities apart."""
+    label, shown = table.label(column), ", ".join(table.distinct(column)[1][:12])
+    return table.error(
+        f"{label} seems to name several series ({shown:.100}). If so, pass {table.how('ticker', label)}, "
+        "and choose one with --ticker. If not, leave that name empty."
+    )
 
 
 def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: str) -> str:
     """The one asked for, else the only one, else the one that the file is named after."""
-    for name in offered:
-        if same_ticker(name, ticker or stem):
-            return name
+    if found := [name for name in offered if same_ticker(name, ticker or stem)]:
+        return min(found, key=lambda name: name.startswith("^") != (ticker or stem).startswith("^"))
     if len(offered) == 1 and not (ticker and is_symbol(offered[0])):
         return offered[0]
     shown = ", ".join(offered[:12]) + (", …" if len(offered) > 12 else "")
@@ -32,14 +103,21 @@ def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: st
 
 
 def same_ticker(label: str, ticker: str) -> bool:
-    """Whether `label` names `ticker`, whatever the case, Yahoo's ^ or Stooq's .US."""
-    return _ticker_key(label) == _ticker_key(ticker) != ""
+    """Whether `label` names `ticker`, whatever the case, Yahoo's ^, Stooq's .US or Bloomberg's US Equity."""
+    label, ticker = (_ticker_key(name).lstrip("^") for name in (label, ticker))
+    return ticker != "" and ticker in (label, re.sub("([a-z]{2}equity|index)$", "", label))
 
 
 def _ticker_key(label: str) -> str:
-    return key(re.sub(r"\.us$", "", label.lower())) or label
+    return "^" * label.startswith("^") + key(re.sub(r"\.us$", "", label.lower())) or label
 
 
 def is_symbol(label: str) -> bool:
     """Whether `label` looks like a ticker."""
     return bool(re.fullmatch(r"\^?[A-Z]{1,5}([.-][A-Z]{1,2})?", label))
+
+
+def rows_of(table: Table, ticker: str | None, stem: str) -> tuple[Table, str | None]:
+    """`one_security`, by the column of tickers if there is one."""
+    column = ticker_column(table)
+    return one_security(table, None if column is None else names_in(table, column), ticker, stem)

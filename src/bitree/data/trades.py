@@ -4,16 +4,29 @@ import numpy as np
 import pandas as pd
 
 from bitree.data.columns import TRADES
-from bitree.data.sources import Source
-from bitree.data.table import read_table
+from bitree.data.sources import Source, stem_of
+from bitree.data.table import Columns, read_table
+from bitree.data.tickers import check_one_series, rows_of
 
 
-def read_trades(source: Source, decimal: str | None = None) -> pd.Series:
-    """The `price` column of a file of trades, in the file's order."""
-    table = read_table(source, TRADES, decimal)
-    if (column := table.first(TRADES["price"])) is None:
-        raise table.error(f"no price column among: {table.heading}.")
-    prices = table.numbers(column, "the price")
-    if (bad := np.flatnonzero(~(prices > 0))).size:
-        raise table.error(f"a price must be above 0, got {table.rows[bad[0]][column]!r}.", int(bad[0]))
+def read_trades(
+    source: Source, decimal: str | None = None, ticker: str | None = None, columns: Columns = None
+) -> pd.Series:
+    """The `price` column of a file of trades, in the file's order. The options are those of `read_prices`."""
+    source = source.rename("price") if isinstance(source, pd.Series) else source
+    table = read_table(source, TRADES, columns, None, decimal, ticker)
+    if (column := table.first("price")) is None:
+        raise table.lacks("price", "price column")
+    if not all(table.columns[other].equals(table.columns[column]) for other in table.find("price")):
+        raise table.error(f"two columns are called {table.labels[column][0]!r}, and they differ. Keep one.")
+    table, _ = rows_of(table, ticker, stem_of(source).split("_")[0])
+    if table.has("rtype", "action"):  # Databento's order book, in which T marks a trade
+        codes, actions = table.distinct([label == ["action"] for label in table.labels].index(True))
+        table = table.without(np.not_equal(actions, "T")[codes], "of orders, which are no trades")
+    prices = table.prices(column, "the price")
+    table.refuse(prices <= 0, column, "a price must be above 0")
+    if np.isnan(prices).all():
+        raise table.error("there is no price in any row.")
+    table, prices = table.without(np.isnan(prices), "with no price"), prices[~np.isnan(prices)]
+    check_one_series(table, prices)
     return pd.Series(prices, name="price").rename_axis("trade")

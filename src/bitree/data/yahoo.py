@@ -1,12 +1,10 @@
 """Filling a data folder from Yahoo, through yfinance."""
 
-import hashlib
-import json
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from datetime import date
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from time import sleep, time
 from typing import Any, TypeVar
@@ -15,21 +13,22 @@ import pandas as pd
 
 from bitree.checks import note
 from bitree.data.calendar import trading_day
+from bitree.data.downloads import Ledger
 from bitree.data.files import IN_CHECKOUT, ROOT, write_atomically
 from bitree.data.folder import BILL, Folder, checked_ticker
 from bitree.data.prices import read_prices
 from bitree.errors import DataError
 
-FORMAT = 1
-LEDGER = "downloads.json"
 WAITS = (2, 8, 30, 60)  # seconds before each new try after a rate limit
+PAUSES = (1, 4)  # and after a faulty reply
+NOT_FOUND = "Yahoo does not know it (delisted?)"  # the one reason in the ledger that stops bitree from asking again
 
 T = TypeVar("T")
 Files = dict[str, pd.DataFrame]  # by their names in the folder
 
 
 class _Missing(Exception):
-    """Yahoo answered, and has nothing."""
+    """Yahoo answered, and sent nothing to keep."""
 
 
 def default_folder() -> Path:
@@ -49,64 +48,50 @@ def download(folder: Path, ticker: str, others: Sequence[str], refresh: bool = F
     from tqdm.auto import tqdm
 
     ticker = checked_ticker(ticker)
-    ledger = _Ledger(folder)
+    store = _Store(folder)
     symbols = dict.fromkeys([ticker, BILL, *map(checked_ticker, others)])
     items = [f"prices/{symbol}" for symbol in symbols]
-    items.insert(1, f"options/{ticker}")  # right after its prices, so that both are of the same day
+    items.insert(1, f"options/{ticker}")
     if refresh:
-        ledger.expire(items)
-    wanted = [item for item in items if (refresh and item in ledger.stale) or ledger.lacks(item, item == items[0])]
+        store.expire(items)
+    wanted = [item for item in items if (refresh and item in store.stale) or store.lacks(item, item == items[0])]
     if wanted:
-        with _yahoo() as connect:
+        with _yahoo():
             for item in tqdm(wanted, desc="Downloading from Yahoo", unit="file"):
-                kind, symbol = item.split("/")
-                try:
-                    stock = connect("^IRX" if symbol == BILL else symbol)
-                    ledger.store(item, _patiently(lambda: _FETCH[kind](stock, symbol), symbol))  # noqa: B023
-                except _Missing as missing:
-                    if item == items[0] and not Folder(folder).has(ticker):
-                        raise DataError(
-                            f"Unknown ticker: Yahoo has no prices for {ticker}. Check its spelling."
-                        ) from None
-                    ledger.give_up(item, str(missing))
-    ledger.report(items)
+                if item in store.unavailable and not refresh and item != items[0]:
+                    with suppress(DataError):  # one more try, which must not keep the folder from opening offline
+                        store.fetch(item, wanted, patient=False)
+                elif (failure := store.fetch(item, wanted)) and item == items[0] and not store.present(item):
+                    if failure == NOT_FOUND:
+                        raise DataError(f"Unknown ticker: Yahoo has no prices for {ticker}. Check its spelling.")
+                    raise DataError(f"There are no prices for {ticker}: {failure}. Try again later.")
+    for item in (item for item in items if item in store.unavailable and not store.present(item)):
+        own, reason = f"{item}.csv" if item.startswith("prices") else f"{item}_YYYY-MM-DD.csv", store.unavailable[item]
+        again = "" if reason == NOT_FOUND else " The next run asks again."
+        note(f"{item} is unavailable: {reason}.{again} Your own {own} in the download folder fills it.")
     return Folder(folder)
 
 
-class _Ledger:
-    """downloads.json: the checksum of each file fetched, what Yahoo lacks, and what a refresh has still to fetch."""
+class _Store(Ledger):
+    """The download folder. An item is a ticker's history or its chain: "prices/KO" or "options/KO"."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.path = folder, folder / LEDGER
         try:
             (folder / "prices").mkdir(parents=True, exist_ok=True)
-            state = json.loads(self.path.read_text(encoding="utf-8")) if self.path.exists() else {"format": FORMAT}
+            super().__init__(folder)
             if not (folder / ".gitignore").exists():
                 write_atomically(folder / ".gitignore", "# Yahoo's data is for personal use.\n*\n")
         except OSError as error:
             raise DataError(f"Cannot keep downloads in {folder}: {error.strerror}. Set BITREE_YAHOO.") from None
-        except ValueError:
-            raise DataError(f"{self.path} is damaged. Delete it; the files beside it are kept as they are.") from None
-        if not isinstance(state, dict) or state.get("format") != FORMAT:
-            raise DataError(f"{self.path} was written by a newer bitree. Upgrade, or set BITREE_YAHOO elsewhere.")
-        self.files: dict[str, str] = state.get("files", {})
-        self.unavailable: dict[str, str] = state.get("unavailable", {})
-        # A refresh that was cut short resumes on the same day, and starts over on a later one.
-        self.stale: list[str] = state.get("stale", []) if state.get("written") == str(date.today()) else []
 
     def present(self, item: str) -> bool:
         kind, symbol = item.split("/")
-        folder = Folder(self.folder)
         if kind == "prices":
-            return folder.has(symbol)
-        return any(name.startswith(f"{item}_") and (self.folder / name).exists() for name in self.files)
-
-    def ours(self, name: str) -> bool:
-        path = self.folder / name
-        return path.exists() and self.files.get(name) == hashlib.sha256(path.read_bytes()).hexdigest()
+            return Folder(self.folder).has(symbol)
+        return any(name.rpartition("_")[0] == item and (self.folder / name).exists() for name in self.files)
 
     def lacks(self, item: str, required: bool) -> bool:
-        return not (self.present(item) or (item in self.unavailable and not required))
+        return not self.present(item) and (required or self.unavailable.get(item) != NOT_FOUND)
 
     def expire(self, items: list[str]) -> None:
         theirs = [
@@ -115,52 +100,45 @@ class _Ledger:
         if theirs:
             note(f"Not refreshed, because you supplied or edited them: {', '.join(theirs)}.")
         self.stale = sorted((set(self.stale) & set(items) or set(items)) - set(theirs))
-        self._save()
+        self.save()
 
-    def store(self, item: str, files: Files) -> None:
-        """Write the item's file, then those that came with it."""
-        main, *others = files
-        self._write(main, files[main])
+    def fetch(self, item: str, wanted: Sequence[str] = (), patient: bool = True) -> str:
+        """Download and store an item; or else say why not. The `wanted` items are fetched in the same run."""
+        kind, symbol = item.split("/")
+        failure = ""
+        try:
+            files = _ask(kind, symbol, patient)
+            main, *others = files
+            if kind == "options":  # a chain needs the closes and the rate of its own day
+                for behind in (f"prices/{symbol}", f"prices/{BILL}"):
+                    if behind not in wanted and self._ends_before(f"{behind}.csv", main[-14:-4]):
+                        self.fetch(behind)
+            self._replace(main, files[main])
+            self.unavailable.pop(item, None)
+        except _Missing as reason:
+            failure, others = str(reason), []
+            if self.present(item):
+                note(f"{item}: {reason}, so the file already there is kept.")
+            else:
+                self.unavailable[item] = failure
         for name in others:
             try:
-                self._write(name, files[name])
+                self._replace(name, files[name])
             except _Missing as reason:
                 note(f"{reason}, so the {name} already there is kept.")
-        self.unavailable.pop(item, None)
-        self._done(item)
-
-    def _write(self, name: str, frame: pd.DataFrame) -> None:
-        path = self.folder / name
-        if path.exists() and not self.ours(name):
-            raise _Missing(f"{name} is your own file")
-        if path.exists():
-            _refuse_worse(path, frame)
-        content = frame.to_csv(index=False, lineterminator="\n")
-        write_atomically(path, content)
-        self.files[name] = hashlib.sha256(content.encode()).hexdigest()
-
-    def give_up(self, item: str, reason: str) -> None:
-        if self.present(item):
-            note(f"{item}: {reason}, so the file already there is kept.")
-        else:
-            self.unavailable[item] = reason
-        self._done(item)
-
-    def report(self, items: list[str]) -> None:
-        for item in items:
-            if item in self.unavailable and not self.present(item):
-                own = f"{item}.csv" if item.startswith("prices") else f"{item}_YYYY-MM-DD.csv"
-                note(
-                    f"{item} is unavailable: {self.unavailable[item]}. Your own {own} in the download folder fills it."
-                )
-
-    def _done(self, item: str) -> None:
         self.stale = [other for other in self.stale if other != item]
-        self._save()
+        self.save()
+        return failure
 
-    def _save(self) -> None:
-        state = {"format": FORMAT, "files": self.files, "unavailable": self.unavailable, "stale": self.stale}
-        write_atomically(self.path, json.dumps(state | {"written": str(date.today())}, indent=1))
+    def _ends_before(self, name: str, day: str) -> bool:
+        return self.ours(name) and read_prices(self.folder / name, rates=True).index[-1] < pd.Timestamp(day)
+
+    def _replace(self, name: str, frame: pd.DataFrame) -> None:
+        if (path := self.folder / name).exists():
+            if not self.ours(name):
+                raise _Missing(f"{name} is your own file")
+            _refuse_worse(path, frame)
+        self.write(name, frame.to_csv(index=False, lineterminator="\n"))
 
 
 def _refuse_worse(path: Path, new: pd.DataFrame) -> None:
@@ -173,7 +151,7 @@ def _refuse_worse(path: Path, new: pd.DataFrame) -> None:
 
 
 @contextmanager
-def _yahoo() -> Iterator[Callable[[str], Any]]:
+def _yahoo() -> Iterator[None]:
     """yfinance, set to raise its errors instead of logging them. Both settings are global, so they are put back."""
     import yfinance
 
@@ -181,17 +159,45 @@ def _yahoo() -> Iterator[Callable[[str], Any]]:
     before = yfinance.config.debug.hide_exceptions, logger.disabled
     yfinance.config.debug.hide_exceptions, logger.disabled = False, True
     try:
-        yield yfinance.Ticker
+        yield
     finally:
         yfinance.config.debug.hide_exceptions, logger.disabled = before
 
 
-def _patiently(fetch: Callable[[], T], symbol: str) -> T:
-    """`fetch`, waiting out rate limits, with each kind of failure in plain words."""
-    from yfinance.exceptions import YFException, YFRateLimitError, YFTickerMissingError
+def _ask(kind: str, symbol: str, patient: bool) -> Files:
+    """An item's files. A faulty reply is asked for again, unless Yahoo says outright that it has no such thing."""
+    import yfinance
+    from yfinance.exceptions import YFException
+
+    pauses = iter(PAUSES if patient else ())
+    while True:
+        stock, (fetch, path) = None, _FETCH[kind]
+        try:
+            stock = _patiently(partial(yfinance.Ticker, "^IRX" if symbol == BILL else symbol), symbol, patient)
+            return _patiently(partial(fetch, stock, symbol), symbol, patient)
+        except DataError:
+            raise
+        except (_Missing, YFException, ValueError, LookupError, TypeError, AttributeError, OSError) as fault:
+            reason = str(fault) if isinstance(fault, _Missing) else f"Yahoo's answer was unusable ({fault!s:.80})"
+        yfinance.data.YfData.cache_get.cache_clear()  # or yfinance would give the same reply again
+        if stock is not None:  # yfinance hides the status of a reply, and calls any failure "possibly delisted"
+            ask = partial(yfinance.data.YfData().get, f"https://query2.finance.yahoo.com/{path}/{stock.ticker}")
+            with suppress(OSError, YFException):
+                reply = _patiently(ask, symbol, patient)
+                if reply.status_code == 404 and '"Not Found"' in reply.text:
+                    raise _Missing(NOT_FOUND)
+                reason = f"Yahoo answered with error {reply.status_code}" if reply.status_code >= 400 else reason
+        if (pause := next(pauses, None)) is None:
+            raise _Missing(reason)
+        sleep(pause)
+
+
+def _patiently(fetch: Callable[[], T], symbol: str, patient: bool = True) -> T:
+    """`fetch`, waiting out rate limits. Those and being offline stop the whole download, in plain words."""
+    from yfinance.exceptions import YFRateLimitError
 
     resume = "What was downloaded is kept, and the same command goes on from here"
-    waits = iter(WAITS)
+    waits = iter(WAITS if patient else ())
     while True:
         try:
             return fetch()
@@ -200,16 +206,9 @@ def _patiently(fetch: Callable[[], T], symbol: str) -> T:
                 raise DataError(f"Rate-limited: Yahoo keeps refusing {symbol}. Try again later. {resume}.") from None
             note(f"Yahoo is limiting the rate; waiting {wait} s before asking for {symbol} again.")
             sleep(wait)
-        except YFTickerMissingError as error:
-            raise _Missing("Yahoo has no prices for it (delisted?)") from error
-        except (YFException, ValueError, LookupError, TypeError) as error:
-            raise DataError(f"Yahoo's answer for {symbol} is unusable ({error}). Try again later. {resume}.") from None
         except OSError as error:  # the errors of both HTTP libraries that yfinance can use
-            status = getattr(getattr(error, "response", None), "status_code", 0)
-            if status == 404:
-                raise _Missing("Yahoo does not know it (delisted?)") from error
-            if status >= 400:
-                raise DataError(f"Yahoo answers {symbol} with error {status}. Try again later. {resume}.") from None
+            if isinstance(error, ValueError) or getattr(getattr(error, "response", None), "status_code", 0) >= 400:
+                raise  # an answer, though a bad one
             raise DataError(
                 f"Offline: cannot reach Yahoo for {symbol} ({type(error).__name__}). Check the connection, or use "
                 f"--data sample. {resume}."
@@ -219,7 +218,7 @@ def _patiently(fetch: Callable[[], T], symbol: str) -> T:
 def _history(stock: Any, symbol: str) -> Files:
     history = stock.history(period="max", auto_adjust=False, actions=True).dropna(subset="Close")
     frame = history.filter(["Close", "Adj Close"])
-    if symbol != BILL:
+    if symbol.lstrip("^") != BILL:
         frame = frame[(frame > 0).all(axis=1)]
     if len(frame) < len(history):
         note(f"{symbol}: left out {len(history) - len(frame)} day(s) for which Yahoo's price is not above 0.")
@@ -227,7 +226,7 @@ def _history(stock: Any, symbol: str) -> Files:
         raise _Missing("Yahoo sent no history")
     frame.insert(0, "Date", frame.index.strftime("%Y-%m-%d"))  # the exchange's own date
     frame = frame.drop_duplicates("Date", keep="last")  # a running day can come twice
-    read_prices(frame.set_index("Date"), rates=symbol == BILL)
+    read_prices(frame.set_index("Date"), rates=True)
     paid = history.filter(["Dividends"]).set_axis(history.index.strftime("%Y-%m-%d").rename("Date")).reset_index()
     paid = paid[(paid.iloc[:, 1:] > 0).any(axis=1)].drop_duplicates()
     return {f"prices/{symbol}.csv": frame} | ({f"dividends/{symbol}.csv": paid} if len(paid) else {})
@@ -236,12 +235,20 @@ def _history(stock: Any, symbol: str) -> Files:
 def _chain(stock: Any, symbol: str) -> Files:
     sides, seconds = [], None
     for expiry in stock.options:
-        reply = _patiently(lambda: stock.option_chain(expiry), symbol)  # noqa: B023
+        reply = _patiently(partial(stock.option_chain, expiry), symbol)
+        for pause in PAUSES:
+            if reply.calls is None:
+                sleep(pause)
+                reply = _patiently(partial(stock.option_chain, expiry), symbol)
         if reply.calls is None:
-            note(f"{symbol}: Yahoo lists the expiry {expiry} but sent no contracts for it.")
+            note(f"{symbol}: Yahoo lists the expiry {expiry} but sent no contracts for it. --refresh asks again.")
             continue
-        sides += [reply.calls.assign(expiry=expiry, kind="call"), reply.puts.assign(expiry=expiry, kind="put")]
-        seconds = (reply.underlying or {}).get("regularMarketTime", seconds)
+        quote = reply.underlying or {}
+        shared, seconds = (
+            {"expiry": expiry, "spot": quote.get("regularMarketPrice")},
+            quote.get("regularMarketTime", seconds),
+        )
+        sides += [reply.calls.assign(kind="call", **shared), reply.puts.assign(kind="put", **shared)]
     if not (sides := [side for side in sides if len(side)]):
         raise _Missing("Yahoo lists no options")
     chain = pd.concat(sides).rename(columns={"contractSymbol": "symbol", "lastPrice": "last"})
@@ -249,7 +256,8 @@ def _chain(stock: Any, symbol: str) -> Files:
         note(f"{symbol}'s chain has no live quotes, as is usual after hours. Use --refresh while the NYSE is open.")
     moment = pd.Timestamp(seconds or time(), unit="s", tz="America/New_York")
     day = trading_day(pd.Timestamp(moment.date()))
-    return {f"options/{symbol}_{day:%Y-%m-%d}.csv": chain[["symbol", "expiry", "kind", "strike", "bid", "ask", "last"]]}
+    columns = ["symbol", "expiry", "kind", "strike", "bid", "ask", "last", "spot"]
+    return {f"options/{symbol}_{day:%Y-%m-%d}.csv": chain[columns]}
 
 
-_FETCH = {"prices": _history, "options": _chain}
+_FETCH = {"prices": (_history, "v8/finance/chart"), "options": (_chain, "v7/finance/options")}

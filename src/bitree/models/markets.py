@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import Domain, Floats, Integers, number, numbers, tree_steps
+from bitree.checks import Domain, Floats, Integers, number, numbers, tree_steps, yearly
 from bitree.display import card
 from bitree.errors import BitreeError
 from bitree.models.dividends import Dividends, accrued, cash_by_step, checked_dividends
@@ -88,10 +88,10 @@ class Market(BaseMarket):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dividends", checked_dividends(self.dividends, number("spot", self.spot, "positive")))
-        number("dividend_yield", self.dividend_yield)
+        yearly("dividend_yield", number("dividend_yield", self.dividend_yield))
         for name in (*_DOMAINS, "dt"):
             if name == "dt" or not callable(getattr(self, name)):
-                values = numbers(name, getattr(self, name), _DOMAINS.get(name, "positive"))
+                values = yearly(name, numbers(name, getattr(self, name), _DOMAINS.get(name, "positive")))
                 if values.ndim > 1:
                     raise BitreeError(f"{name} must be a number or one value a step, got shape {values.shape}.")
                 object.__setattr__(self, name, values.copy() if values.ndim else float(values))
@@ -147,7 +147,7 @@ class SteadyMarket(BaseMarket):
         for name in ("spot", "dt"):
             object.__setattr__(self, name, number(name, getattr(self, name), "positive"))
         for name in ("rate", "dividend_yield"):
-            object.__setattr__(self, name, number(name, getattr(self, name)))
+            object.__setattr__(self, name, yearly(name, number(name, getattr(self, name))))
         object.__setattr__(self, "dividends", checked_dividends(self.dividends, self.spot))
         if self.rate * self.dt <= -1:
             raise BitreeError(f"rate must exceed −1/dt for the bond to stay positive, got {self.rate:g}.")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bitree.checks import Floats, floats, number, numbers
+from bitree.checks import Floats, floats, number, numbers, yearly
 from bitree.errors import BitreeError
 from bitree.models.dividends import Dividends, accrued, cash_by_step, checked_dividends
 from bitree.pricing.contracts import Contracts, spread
@@ -31,7 +31,7 @@ def black_scholes(
 
     Cash `dividends`, step: cash, come off the forward price, as if their present value were set aside today.
     """
-    sigmas = numbers("sigma", sigma, "positive")
+    sigmas = yearly("sigma", numbers("sigma", sigma, "positive"))
     contracts = Contracts.broadcast(strike, steps, kind, sigma=sigmas)
     terms = Terms.of(contracts, spot, rate, dividend_yield, dt, dividends)
     return terms.price(lognormal_premium, spread(sigmas, contracts.shape) * np.sqrt(terms.years))
@@ -120,7 +120,9 @@ class Terms(NamedTuple):
     ) -> Self:
         """Check the market's numbers and apply them."""
         years = contracts.steps.astype(np.float64) * number("dt", dt, "positive")
-        growth = number("rate", rate) - number("dividend_yield", dividend_yield)
+        growth = yearly("rate", number("rate", rate)) - yearly(
+            "dividend_yield", number("dividend_yield", dividend_yield)
+        )
         forward = number("spot", spot, "positive") * np.exp(growth * years)
         if paid := checked_dividends(dividends, spot):
             cash = cash_by_step(paid, int(contracts.steps.max(initial=0)))

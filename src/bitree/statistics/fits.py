@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import Floats, count, note, numbers
+from bitree.checks import Floats, count, daily, note, numbers
 from bitree.errors import BitreeError, EstimationError
 from bitree.models.processes import AR1, ARMA, MA1, Process, WhiteNoise
 from bitree.pricing.options import obstacle
@@ -149,6 +149,7 @@ class _Sample(NamedTuple):
     @classmethod
     def of(cls, prices: ArrayLike, rescale: bool, least: int = 4) -> "_Sample":
         values = price_history(prices, least)
+        daily(prices)
         p_up, changes, notes = share_of_ups(values), np.diff(values), []
         if rescale or values.min() > 0:
             scaled = changes / numbers("with rescale=True, prices", values, "positive")[:-1] * values[-1]

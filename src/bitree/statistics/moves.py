@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import MAX_PATTERN_LENGTH, Floats, Integers, count, floats, note, number, numbers
+from bitree.checks import MAX_PATTERN_LENGTH, Floats, Integers, count, days_of, floats, note, number, numbers
 from bitree.errors import BitreeError, EstimationError, NotEnoughData
 
 FLAT = 1e-6
@@ -37,9 +37,7 @@ def price_history(prices: ArrayLike, least: int) -> Floats:
         raise NotEnoughData(f"This needs at least {least} prices, got {len(values)}.")
     if values.min() <= 0:
         note(f"prices go down to {values.min():.4g}. Prices are needed here, not returns or moves.")
-    dated = isinstance(prices, pd.Series) and isinstance(prices.index, pd.DatetimeIndex)
-    if dated and not pd.Series(prices).index.is_monotonic_increasing:
-        raise BitreeError("prices must run from oldest to newest. Use prices.sort_index().")
+    days_of("prices", prices)
     return values
 
 
@@ -53,6 +51,7 @@ def bits_of(moves: ArrayLike, n: int) -> tuple[Integers, int]:
         raise BitreeError(f"moves must be 0s and 1s, got {values[other][0]:g}. Use bitree.signs(prices).")
     if len(values) < n:
         raise NotEnoughData(f"Patterns of length n = {n} need at least {n} moves, got {len(values)}.")
+    days_of("moves", moves)
     return values.astype(np.int64), n
 
 

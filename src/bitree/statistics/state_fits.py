@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import Floats, count, numbers
+from bitree.checks import Floats, count, daily, numbers
 from bitree.errors import EstimationError, NotEnoughData
 from bitree.models.labels import path_at
 from bitree.models.states import GARCH, MAX_ORDER, Markov
@@ -112,4 +112,5 @@ def _returns(prices: ArrayLike, model: str, fewest: int) -> tuple[Floats, Floats
     if (size := numbers("prices", prices, "positive").size) <= fewest:
         raise NotEnoughData(f"The history is too short: {model} needs {fewest + 1} prices, got {size}.")
     values = price_history(prices, fewest)
+    daily(prices)
     return values, np.diff(values) / values[:-1]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bitree.checks import Floats, choice, note, number
+from bitree.checks import Floats, choice, daily, note, number
 from bitree.data.columns import key
 from bitree.data.history import check_history
 from bitree.data.quotes import PARITY_GAP, Quotes, check_against_spot, market_quotes, parity_spots
@@ -172,6 +172,7 @@ def calibrate(
         gap = "ends before" if last == closes.index[-1] else "has no close on"
         note(f"{name}'s history {gap} the quote date, {date:%Y-%m-%d}. The spot is the close of {last:%Y-%m-%d}.")
     check_history(window, name)
+    daily(window)
     past = closes.loc[:date].tail(LONG_FIT + 1)
     return Calibration(name, date, float(window.iloc[-1]), number("rate", rate), past, rescale)
 

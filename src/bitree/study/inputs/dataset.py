@@ -12,7 +12,6 @@ from bitree.data.calendar import day_of
 from bitree.data.files import SAMPLE
 from bitree.data.folder import BILL, DatedFile, Folder
 from bitree.data.history import CLOSES, check_history, pick_close
-from bitree.data.trades import read_trades
 from bitree.errors import BitreeError, DataError, NotEnoughData
 from bitree.statistics.moves import signs
 from bitree.study.inputs import paper
@@ -117,9 +116,8 @@ class Dataset:
 
     @property
     def chain_files(self) -> list[DatedFile]:
-        """The ticker's chains, nearest the paper's date first."""
-        own = [file for file in self.folder.dated("options") if file.ticker == self.ticker]
-        return sorted(own, key=lambda file: abs(file.date - paper.QUOTE_DATE))
+        """The ticker's chains, nearest the paper's date first; of downloads, the newest with live quotes."""
+        return self.folder.chains(self.ticker, paper.QUOTE_DATE)
 
     def chain(self, rate: float | None = None, file: DatedFile | None = None) -> Chain:
         """The chain in `file`, with the models fitted on its day. By default, the ticker's nearest the paper's date."""
@@ -131,7 +129,9 @@ class Dataset:
         contracts = self.folder.chain(file)
         day, rate = contracts.attrs["date"], self.folder.own_rate(file.path) if rate is None else rate
         calibration = calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, name)
-        return prepare(file.ticker, calibration, contracts, file.path.name, self.folder.caveat(file.path))
+        spot = self.folder.spot_for(file.path, contracts)
+        chain = prepare(file.ticker, calibration, contracts, file.path.name, self.folder.caveat(file.path), spot)
+        return chain.at_own_spot() if spot == "chain" else chain
 
     def best_chain(self, rate: float | None = None) -> Chain:
         """The soundest real quotes that there are.
@@ -177,4 +177,4 @@ class Dataset:
         if not (files := self.folder.dated("trades")):
             raise NotEnoughData("This needs trade-by-trade prices: add trades/TICKER_YYYY-MM-DD.txt to a data folder.")
         label = self.folder.label_of
-        return {f"{label(f.path, f.ticker)}, {f.date:%Y-%m-%d}": read_trades(self.folder.use(f.path)) for f in files}
+        return {f"{label(f.path, f.ticker)}, {f.date:%Y-%m-%d}": self.folder.trades(f) for f in files}

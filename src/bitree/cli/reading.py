@@ -1,0 +1,70 @@
+"""How the commands read their files: the options, and those of a data folder's bitree.toml behind them."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from bitree.data.columns import CHAINS, DIVIDENDS, PRICES
+from bitree.data.downloads import LEDGER
+from bitree.data.folder import OPTIONS, SETTINGS, Folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROLES = {"prices": PRICES, "chain": CHAINS, "dividends": DIVIDENDS}
+_MARKS = click.Choice([".", ","])
+
+
+def reading_options(*roles: str) -> Callable[[F], F]:
+    """The options for all of a command's files, and then those for the file of each of `roles` alone."""
+    options = [
+        click.option("--ticker", help="Which series, in a file that has several."),
+        click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024, if a file leaves it open."),
+        click.option("--decimal", type=_MARKS, help="The decimal mark, if a file leaves it open."),
+        click.option("--timezone", help="The exchange's zone, such as Asia/Tokyo, for prices stamped in UTC."),
+        _column_option("--column", "A file's own name for a column, as in close=Kurs. Repeat it for more."),
+    ]
+    for role in roles:
+        alone = f"The same, for the {role} alone."
+        options.append(click.option(f"--{role}-dayfirst/--{role}-monthfirst", default=None, help=alone))
+        options.append(click.option(f"--{role}-decimal", type=_MARKS, help=alone))
+        options.append(_column_option(f"--{role}-column", alone))
+
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _column_option(flag: str, words: str) -> Callable[[F], F]:
+    def pairs(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+        for value in (value for value in values if "=" not in value):
+            raise click.BadParameter(f"write FIELD=NAME, as in close=Kurs, got {value!r}.")
+        return {field.strip().lower(): name.strip() for field, _, name in (value.partition("=") for value in values)}
+
+    return click.option(flag, multiple=True, metavar="FIELD=NAME", callback=pairs, help=words)
+
+
+def options_for(role: str, path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for the reader of one file. `--column` serves the first of the files that has such a field."""
+    folder = folder_of(path)
+    options = folder.options(path.absolute(), role) if folder else {}
+    for layer in (given, {name: given.get(f"{role}_{name}") for name in OPTIONS[role]}):
+        options |= {name: layer[name] for name in OPTIONS[role] if layer.get(name) is not None}
+    roles = [each for each in _ROLES if f"{each}_column" in given]
+    shared = {
+        field: name
+        for field, name in given["column"].items()
+        if role == next((each for each in roles if field in _ROLES[each]), "prices")
+    }
+    return options | {"columns": options.get("columns", {}) | shared | given.get(f"{role}_column", {})}
+
+
+def folder_of(path: Path) -> Folder | None:
+    """The data folder around `path`, if it has settings or downloads, which say more of the file."""
+    root = path.absolute().parent.parent
+    marked = (root / SETTINGS).is_file() or (root / LEDGER).is_file()
+    return Folder(root) if marked and (root / "prices").is_dir() else None
