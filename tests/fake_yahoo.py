@@ -25,7 +25,7 @@ class FakeYahoo(requests.adapters.BaseAdapter):
         self.asked, self.unexpected = [], []
         self.unknown, self.empty, self.limited = {"WBA", "NOPE"}, set(), {}
         self.offline, self.live, self.factor, self.start = False, True, 1.0, "1998-01-20"
-        self.dividends = {}
+        self.dividends, self.faults, self.isins, self.today, self.premium = {}, {}, {}, TODAY, 1.0
         self.session = requests.Session()
         self.session.trust_env = False
         self.session.mount("https://", self)
@@ -54,6 +54,12 @@ class FakeYahoo(requests.adapters.BaseAdapter):
         if self.limited.get(symbol, 0) > 0:
             self.limited[symbol] -= 1
             return 429, "Too Many Requests"
+        if fault := next((fault for path, fault in self.faults.items() if url.path.endswith(path)), None):
+            return fault
+        if url.path.endswith("/finance/search"):
+            return 200, {"quotes": [{"symbol": self.isins[isin]} for isin in query["q"] if isin in self.isins]}
+        if url.path.endswith("/finance/quote") and query["symbols"][0] not in self.unknown:
+            return 200, {"quoteResponse": {"result": [], "error": None}}
         if "/v8/finance/chart/" in url.path:
             if symbol in self.unknown:
                 return 404, {"chart": {"result": None, "error": {"code": "Not Found", "description": "No data found"}}}
@@ -66,7 +72,9 @@ class FakeYahoo(requests.adapters.BaseAdapter):
         return 404, ""
 
     def closes(self, symbol):
-        closes = made_up.closes("1998-01-20", TODAY, seed=zlib.crc32(symbol.encode()))["Close"].loc[self.start :]
+        closes = made_up.closes("1998-01-20", TODAY, seed=zlib.crc32(symbol.encode()))["Close"].loc[
+            self.start : self.today
+        ]
         return closes * 0 + 4 if symbol == "^IRX" else closes
 
     def chart(self, symbol, query):
@@ -89,7 +97,7 @@ class FakeYahoo(requests.adapters.BaseAdapter):
 
     def options(self, symbol, query):
         dates = {seconds(expiry): steps for expiry, steps in EXPIRIES.items()}
-        expiry, spot = int(query.get("date", [min(dates)])[0]), self.closes(symbol).iloc[-1]
+        expiry, spot = int(query.get("date", [min(dates)])[0]), self.closes(symbol).iloc[-1] * self.premium
 
         def contract(kind, strike):
             value = round(bt.black_scholes(0.2, spot, strike, dates[expiry], 0.04, kind=kind), 2)
@@ -99,5 +107,5 @@ class FakeYahoo(requests.adapters.BaseAdapter):
 
         strikes = [round(spot * (0.9 + 0.02 * i), 1) for i in range(11)]
         sides = {f"{kind}s": [contract(kind, strike) for strike in strikes] for kind in ("call", "put")}
-        quote = {"regularMarketTime": seconds(TODAY, 16, "America/New_York")}
+        quote = {"regularMarketTime": seconds(self.today, 16, "America/New_York"), "regularMarketPrice": spot}
         return {"expirationDates": list(dates), "quote": quote, "options": [sides]}

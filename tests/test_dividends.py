@@ -101,7 +101,7 @@ def test_bad_dividends(model, dividends, words):
 )
 def test_layouts(write, text):
     expected = {pd.Timestamp("2024-03-15"): 1.59, pd.Timestamp("2024-06-21"): 1.76}
-    assert (read := bt.read_dividends(write(text, "SPY.csv"))).to_dict() == expected
+    assert (read := bt.read_dividends(write(text), "SPY")).to_dict() == expected
     assert bt.read_dividends(read.rename_axis(None).rename("x")).to_dict() == expected
 
 

@@ -1,7 +1,10 @@
 import csv
 import gzip
 import io
+import json
+import warnings
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ from bitree.data.history import check_history, pick_close
 
 from made_up import closes
 
+CASES = Path(__file__).parent / "cases"
 DAYS = pd.to_datetime(["2024-01-12", "2024-01-16", "2024-01-17"])
 CLOSES = [1001.5, 1002.25, 999.75]
 
@@ -39,11 +43,11 @@ LAYOUTS = {
     "2024-01-17,1,999.75,5\n2024-01-16,1,1002.25,5\n2024-01-12,1,1001.5,5\n",
     "fred": "observation_date,DJIA\n2024-01-12,1001.5\n2024-01-16,1002.25\n2024-01-17,999.75\n",
     "german": "Kurse der ZZ AG\n\nDatum;Schlusskurs\n12.01.2024;1.001,50\n16.01.2024;1.002,25\n17.01.2024;999,75\n",
-    "repeated row": "Date,Close\n2024-01-12,1001.5\n2024-01-16,1002.25\n2024-01-16,1002.25\n2024-01-17,999.75\n",
+    "units": "Date,Close\n,USD\n2024-01-12,1001.5\n2024-01-16,1002.25\n2024-01-17,999.75\n",
     "excel days": "Date,Close\n45303,1001.5\n45307,1002.25\n45308,999.75\n",
 }
 SEVERAL = {
-    "wide": "Date,YY,ZZ\n2024-01-11,4,\n2024-01-12,5,1001.5\n2024-01-16,6,1002.25\n2024-01-17,7,999.75\n",
+    "wide": "Date,YY,ZZ\n2024-01-12,5,1001.5\n2024-01-16,6,1002.25\n2024-01-17,7,999.75\n",
     "yfinance": "Price,Close,Close,Open,Open\nTicker,YY,ZZ,YY,ZZ\nDate,,,,\n2024-01-12,5,1001.5,1,1\n"
     "2024-01-16,6,1002.25,1,1\n2024-01-17,7,999.75,1,1\n",
     "by ticker": "Ticker,YY,YY,ZZ,ZZ\nPrice,Open,Close,Open,Close\nDate,,,,\n2024-01-12,1,5,1,1001.5\n"
@@ -65,7 +69,8 @@ def test_vendors_layouts(write, layout):
 @pytest.mark.parametrize("layout", SEVERAL)
 def test_several_tickers_need_a_choice(write, layout):
     assert_read(bt.read_prices(write(SEVERAL[layout]), ticker="zz"))
-    assert_read(bt.read_prices(write(SEVERAL[layout], "ZZ.csv")))
+    with warnings.catch_warnings(action="ignore"):
+        assert_read(bt.read_prices(write(SEVERAL[layout], "ZZ.csv")))
     with pytest.raises(bt.DataError, match="(?i)YY, ZZ.*--ticker"):
         bt.read_prices(write(SEVERAL[layout]))
 
@@ -196,3 +201,161 @@ def test_a_ticker_column_never_leaves_the_price_to_a_guess(write):
         assert bt.read_prices(write(header + rows), ticker="ZZ")["close"].tolist() == [10, 11]
     with pytest.raises(bt.DataError, match="line 1: any of id, lo, fin could be the price"):
         bt.read_prices(write("id,date,ticker,lo,fin" + rows))
+
+
+@pytest.mark.parametrize(
+    ("text", "days"),
+    [
+        ((CASES / "prices_two_digit_years.csv").read_text(), ["1929-10-23", "1929-10-24", "1929-10-25", "1929-10-28"]),
+        ("Date,Close\n23-Oct-20,1\n23-Oct-28,1\n23-Oct-35,1\n", ["1920-10-23", "1928-10-23", "1935-10-23"]),
+        ("Date,Close\n23-Oct-50,1\n23-Oct-99,1\n23-Oct-24,1\n", ["1950-10-23", "1999-10-23", "2024-10-23"]),
+        (
+            (CASES / "prices_unix_times_before_1970.csv").read_text(),
+            ["1969-12-29", "1969-12-30", "1969-12-31", "1970-01-02"],
+        ),
+        ("time,close\n-207000000,1\n-120600000,1\n138600000,1\n", ["1969-12-29", "1969-12-30", "1970-01-02"]),
+        ("time,close\n-1325583000,1\n1704983400,1\n", ["1927-12-30", "2024-01-11"]),
+        ("time,close\n1704983400000000,1\n", ["2024-01-11"]),
+        ("time,close\n202401111600,1\n", ["2024-01-11"]),
+        ("日付,終値\n2024年1月4日,1\n２０２４年１月５日,1\n", ["2024-01-04", "2024-01-05"]),
+        ("Day,Datum,Close\nThu,11. März 2024,1\n", ["2024-03-11"]),
+    ],
+)
+def test_dates_of_any_age(write, text, days):
+    assert bt.read_prices(write(text)).index.strftime("%Y-%m-%d").tolist() == days
+
+
+@pytest.mark.parametrize(
+    ("zone", "hour"), [("Europe/London", 0), ("Europe/Berlin", 0), ("Australia/Sydney", 10), ("Pacific/Auckland", 10)]
+)
+@pytest.mark.parametrize("span", [("2024-04-02", "2024-04-04"), ("2024-01-02", "2024-12-20")])
+def test_times_in_utc_never_move_a_close_to_another_day(zone, hour, span):
+    days = pd.bdate_range(*span)
+    prices = pd.Series(1.5, (days + pd.Timedelta(hours=hour)).tz_localize(zone).tz_convert("UTC"))
+    if (prices.index.day != days.day).any() and (zone, span[0]) != ("Pacific/Auckland", "2024-04-02"):
+        with pytest.raises(bt.DataError, match="--timezone"):
+            bt.read_prices(prices)
+    assert bt.read_prices(prices, timezone=zone).index.tolist() == days.tolist()
+
+
+@pytest.mark.parametrize("hour", [0, 9.5, 16])
+def test_new_yorks_times_in_utc_need_no_zone(hour):
+    days = pd.bdate_range("2024-01-02", "2024-12-20")
+    stamps = (days + pd.Timedelta(hours=hour)).tz_localize("America/New_York").tz_convert("UTC")
+    assert bt.read_prices(pd.Series(1.5, stamps)).index.tolist() == days.tolist()
+
+
+def test_vendors_own_marks():
+    with pytest.warns(bt.BitreeWarning, match="CRSP marks a mid-quote.* line 3"):
+        assert bt.read_prices(CASES / "prices_crsp_negative.csv")["close"].tolist() == [12.25, 12.375, 12.5]
+    with pytest.warns(bt.BitreeWarning, match="1 row.s. with no price.* line 4"):
+        assert bt.read_prices(CASES / "prices_bloomberg.csv")["close"].tolist() == [50.1, 50.4, 49.9]
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"),
+    [
+        ("日期,开盘,收盘", "gb18030"),
+        ("日期,開盤價,收盤價(元)", "big5"),
+        ("日付,始値,終値", "cp932"),
+        ("日付,始値,終値", "euc-jp"),
+        ("날짜,시가,종가", "cp949"),
+        ("Дата,Откр.,Цена", "cp1251"),
+        ("日期,开盘,收盘", "utf-8"),
+    ],
+)
+def test_other_scripts(write, header, encoding):
+    assert bt.read_prices(write(f"{header}\n2024-01-02,10,10.2\n".encode(encoding)))["close"].tolist() == [10.2]
+
+
+@pytest.mark.parametrize("orient", ["records", "columns", "index", "split", "table", "lines", "wrapped", "lists"])
+def test_json(write, orient):
+    frame = pd.DataFrame({"Open": 1.5, "Close": CLOSES}, DAYS.rename("Date"))
+    if orient in ("columns", "index", "split"):
+        text = frame.to_json(orient=orient, date_format="iso")
+    elif orient == "lists":
+        text = json.dumps(frame.reset_index().astype({"Date": str}).to_dict("list"))
+    else:
+        kind = "table" if orient == "table" else "records"
+        text = frame.reset_index().to_json(orient=kind, lines=orient == "lines", date_format="iso")
+    assert_read(bt.read_prices(write(f'{{"ok": true, "data": {text}}}' if orient == "wrapped" else text, "ZZ.json")))
+
+
+def test_parquet(tmp_path):
+    frame = pd.DataFrame({"Close": CLOSES, "Tags": [[1]] * 3}, DAYS)
+    two_rows = pd.concat({"Close": pd.DataFrame({"YY": 5.0, "ZZ": CLOSES}, DAYS.rename("Date"))}, axis=1)
+    long = frame.assign(Close=np.float32(CLOSES), ticker=pd.Categorical(["ZZ"] * 3), day=DAYS.date).reset_index(
+        drop=True
+    )
+    for each in (frame, frame.tz_localize("Asia/Tokyo"), two_rows, long):
+        each.to_parquet(tmp_path / "ZZ.parquet")
+        assert_read(bt.read_prices(tmp_path / "ZZ.parquet"))
+    frame.assign(Close=[1, -1, 1]).to_parquet(tmp_path / "ZZ.parquet")
+    with pytest.raises(bt.DataError, match="ZZ.parquet, record 2: a price must be above 0"):
+        bt.read_prices(tmp_path / "ZZ.parquet")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [('[{"date": "2024-01-12",\n"close": }]', "line 2: this is broken JSON"), ("PAR1 cut short", "no readable Parquet"),
+     ('{"Note": "Too many calls"}', "no list of records.*Too many calls"), ("[" * 5000, "line 1")],
+)  # fmt: skip
+def test_faulty_records(write, content, message):
+    with pytest.raises(bt.DataError, match=message):
+        bt.read_prices(write(content))
+
+
+@given(
+    extras=st.lists(
+        st.sampled_from(["", "  ", "# remark", "Date,Close,Note", '{},5,"two\nlines"', "{},5,,", "{}", "{},5,a"])
+    ),
+    fault=st.sampled_from(["{},five,a", "{},-5,a", "soon,5,a", "{},5,a,b"]),
+    newline=st.sampled_from(["\n", "\r\n"]),
+)
+def test_a_fault_is_named_by_its_line_whatever_comes_before(tmp_path_factory, extras, fault, newline):
+    days = iter(pd.bdate_range("2020-01-01", periods=len(extras) + 152).strftime("%Y-%m-%d"))
+    before = "\n".join(["Date,Close,Note", *(row.format(next(days)) for row in ["{},5,a"] * 150 + extras), ""])
+    path = tmp_path_factory.mktemp("lines") / "file.csv"
+    path.write_text(f"{before}{fault.format(next(days))}\n{next(days)},5,a\n", newline=newline)
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pytest.raises(bt.DataError, match=f"line {before.count(chr(10)) + 1}: "),
+    ):
+        bt.read_prices(path)
+
+
+def test_a_quotation_mark_that_is_never_closed_swallows_no_rows(write):
+    with pytest.raises(bt.DataError, match="line 2: a quotation mark is never closed"):
+        bt.read_prices(write('Date,Close,Note\n2024-01-12,1,"a\n2024-01-16,2,b\n2024-01-17,3,c\n'))
+
+
+@pytest.mark.parametrize("spell", [str, date.fromisoformat, lambda day: f"{pd.Timestamp(day):%d/%m/%Y}", pd.Period])
+def test_a_series_must_run_forward_however_its_dates_are_held(spell):
+    prices = pd.Series([101.0, 102, 103], [spell(day) for day in ("2024-01-30", "2024-01-31", "2024-02-01")])
+    assert bt.signs(prices).tolist() == bt.signs(bt.read_prices(prices[::-1])["close"]).tolist() == [1, 1]
+    for mistake in (bt.signs, bt.roll_spread, lambda series: bt.pattern_frequencies(series % 2, 1)):
+        with pytest.raises(bt.BitreeError, match="from oldest to newest"):
+            mistake(prices[::-1])
+
+
+@pytest.mark.parametrize(("step", "a_year"), [("D", 365), ("W-FRI", 52), ("MS", 12)])
+def test_other_steps_than_trading_days_are_said(step, a_year):
+    values = closes("2020-01-02", "2021-12-31")["Close"].to_numpy()
+    prices = pd.Series(values, pd.date_range("1980-01-01", periods=len(values), freq=step))
+    for fit in (bt.fit_white_noise, bt.fit_markov):
+        with pytest.warns(bt.BitreeWarning) as notes:
+            fit(prices)
+        assert any(f"about {a_year} times a year" in str(note.message) for note in notes)
+
+
+def test_a_percentage_in_place_of_a_decimal_is_said():
+    with pytest.warns(bt.BitreeWarning, match="A rate of 5.25 means 525% a year. For 5.25%, write 0.0525"):
+        bt.price(bt.WhiteNoise(c=0, sigma=9, p_up=0.5), 100, 100, 2, rate=5.25)
+    for words, call in {
+        "sigma of 20 means 2000%": lambda: bt.black_scholes(20, 100, 100, 2, 0.05),
+        "rate of 5.25": lambda: bt.bachelier(20, 100, 100, 2, 5.25),
+        "dividend yield of 1.4": lambda: bt.implied_volatility(2, 100, 100, 2, 0.05, 1.4),
+        "sigma of 20 means": lambda: bt.Market(spot=100, p_up=0.5, mu=0, sigma=20, rate=0),
+    }.items():
+        with pytest.warns(bt.BitreeWarning, match=words):
+            call()

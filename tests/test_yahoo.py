@@ -8,7 +8,9 @@ import yfinance
 from yfinance.data import YfData
 
 import bitree as bt
+from bitree import study
 from bitree.data import yahoo
+from bitree.data.folder import Folder
 
 import made_up
 from fake_yahoo import FakeYahoo
@@ -17,7 +19,7 @@ from fake_yahoo import FakeYahoo
 @pytest.fixture
 def fake(tmp_path, monkeypatch):
     fake, real = FakeYahoo(), yfinance.Ticker
-    fake.waits = []
+    fake.waits, fake.start = [], "2023"
     yfinance.set_tz_cache_location(str(tmp_path / "cache"))
     YfData.cache_get.cache_clear()
     monkeypatch.setattr(yfinance, "Ticker", lambda symbol: real(symbol, session=fake.session))
@@ -98,7 +100,7 @@ def test_offline_and_unknown_are_told_apart(fake, download):
 
 
 @pytest.mark.parametrize(
-    "change", [{"empty": {"KO"}}, {"unknown": {"KO"}}, {"start": "2020"}, {"live": False}], ids=str
+    "change", [{"empty": {"KO"}}, {"unknown": {"KO"}}, {"start": "2023-07"}, {"live": False}], ids=str
 )
 def test_a_worse_reply_never_replaces_good_data(fake, download, change):
     before = contents(download())
@@ -148,17 +150,21 @@ def test_a_chain_with_no_live_quotes_is_said_to_be_so(fake, download):
 
 def test_format_1_opens_and_a_later_one_is_refused(fake, download):
     folder = made_up.folder(yahoo.default_folder(), DIA=made_up.closes(), IRX=made_up.closes())
-    ledger = {"format": 1, "files": {}, "unavailable": {"options/DIA": "Yahoo lists no options"}, "stale": []}
+    unavailable = {"options/DIA": "Yahoo lists no options", "prices/KO": "Yahoo has no prices for it (delisted?)"}
+    ledger = {"format": 1, "files": {}, "unavailable": unavailable, "stale": []}
     (folder / "downloads.json").write_text(json.dumps(ledger))
-    with pytest.warns(bt.BitreeWarning, match="options/DIA is unavailable"):
-        assert download(others=[]).has("DIA")
-    assert fake.asked == []
+    before, fake.offline = contents(Folder(folder)), True
+    with pytest.warns(bt.BitreeWarning, match="is unavailable"):
+        assert contents(download()) == before
+    fake.offline = False  # those two reasons may have been passing failures
+    assert contents(download()).keys() - before.keys() == {"KO.csv", "DIA_2023-12-29.csv"}
     (folder / "downloads.json").write_text(json.dumps(ledger | {"format": 2}))
     with pytest.raises(bt.DataError, match="newer bitree"):
         download()
 
 
 def test_a_whole_run_from_yahoo(fake, bitree, tmp_path):
+    fake.start = "1998"
     result = bitree("reproduce", "--data", "yahoo", "--out", tmp_path / "out")
     assert result.exit_code == 0, result.stderr
     assert "Downloading from Yahoo" in result.stderr
@@ -166,3 +172,87 @@ def test_a_whole_run_from_yahoo(fake, bitree, tmp_path):
     assert status[status != "ok"].to_dict() == {"WBA": "unavailable"}
     assert len(status) == 31
     assert "2023-12-29" in (tmp_path / "out" / "figures" / "fig05_ab_prices.csv").read_text()
+
+
+FAULTS = {
+    "crumb": (401, {"finance": {"result": None, "error": {"code": "Unauthorized", "description": "Invalid Crumb"}}}),
+    "500": (500, {"chart": {"result": None, "error": {"code": "Internal Server Error", "description": "Sorry"}}}),
+    "no result": (200, {"chart": {"result": [], "error": None}, "optionChain": {"result": [], "error": None}}),
+    "no body": (200, ""),
+    "a page": (404, "<html>Not Found</html>"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize(("item", "path"), [("prices/KO", "chart/KO"), ("options/DIA", "options/DIA")])
+def test_a_passing_failure_is_tried_again_and_never_remembered(fake, download, monkeypatch, fault, item, path):
+    fake.faults[path] = FAULTS[fault]
+    with pytest.warns(bt.BitreeWarning, match=f"{item} is unavailable.*The next run asks again"):
+        assert len(contents(download())) == 3
+    assert fake.waits == [1, 4]
+    fake.offline = True
+    with pytest.warns(bt.BitreeWarning, match=f"{item} is unavailable"):
+        assert download().has("DIA")
+    fake.offline, fake.faults = False, {}
+    assert len(contents(download())) == 4
+
+    fake.faults[path], fake.factor = FAULTS[fault], 0.5
+    monkeypatch.setattr(yahoo, "sleep", lambda _: fake.faults.clear())
+    assert download(refresh=True).prices("KO")["adj_close"].to_dict() == (fake.closes("KO") / 2).to_dict()
+    assert not fake.faults
+
+
+def test_a_failure_is_not_called_an_unknown_ticker(fake, download):
+    fake.faults["chart/DIA"] = FAULTS["crumb"]
+    with pytest.raises(bt.DataError, match="error 401. Try again later"):
+        download()
+
+
+def test_the_newest_chain_with_live_quotes_is_priced_at_its_own_spot(fake, download, bitree):
+    fake.today, fake.live = pd.Timestamp("2023-12-26"), False
+    with pytest.warns(bt.BitreeWarning, match="no live quotes"):
+        download()
+    fake.today, fake.live, fake.premium = pd.Timestamp("2023-12-27"), True, 1.01
+    download(refresh=True)
+    spot, fake.today, fake.live = fake.closes("DIA").iloc[-1] * 1.01, pd.Timestamp("2023-12-28"), False
+    with pytest.warns(bt.BitreeWarning, match="no live quotes"):
+        folder = download(refresh=True).path
+    with pytest.warns(bt.BitreeWarning, match="DIA_2023-12-28.csv has no live quotes, so the older DIA_2023-12-27"):
+        chain = study.Dataset(folder).chain()
+    assert (chain.day.date, chain.day.spot) == (pd.Timestamp("2023-12-27"), spot)
+    files = folder / "prices" / "DIA.csv", folder / "options" / "DIA_2023-12-27.csv"
+    assert f"spot {spot:.2f}" in bitree("price", *files).stdout
+    assert f"spot {spot / 1.01:.2f}" in bitree("price", *files, "--spot", "close").stdout
+
+
+def test_a_new_tickers_chain_gets_closes_and_a_rate_of_its_own_day(fake, download):
+    fake.today = pd.Timestamp("2023-11-01")
+    download()
+    fake.today = pd.Timestamp("2023-12-29")
+    folder = download("KO")
+    assert folder.prices("KO").index[-1] == folder.prices("IRX").index[-1] == fake.today
+    assert "DIA" not in fake.asked
+
+
+def test_an_index_and_a_stock_of_one_name_have_a_file_each(fake, download):
+    for ticker in ("^ZZ", "ZZ"):
+        folder = download(others=[ticker])
+    for ticker in ("^ZZ", "ZZ"):
+        assert folder.prices(ticker)["close"].to_dict() == fake.closes(ticker).to_dict()
+
+
+def test_an_isin_is_looked_up_or_refused_in_plain_words(fake, download):
+    with pytest.raises(bt.DataError, match="no prices for US0000000001.*Invalid ISIN"):
+        download("US0000000001")
+    fake.isins["US0000000002"], fake.offline = "KO", True
+    with pytest.raises(bt.DataError, match="Offline"):
+        download("US0000000002")
+    fake.offline = False
+    assert download("US0000000002").prices("US0000000002")["close"].to_dict() == fake.closes("KO").to_dict()
+
+
+def test_other_line_ends_are_no_edit(fake, download):
+    path = download().path / "prices" / "KO.csv"
+    path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().rstrip().replace(b"\n", b"\r\n"))
+    fake.factor = 0.5
+    assert download(refresh=True).prices("KO")["adj_close"].to_dict() == (fake.closes("KO") / 2).to_dict()

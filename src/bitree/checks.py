@@ -97,7 +97,7 @@ def daily(prices: object) -> None:
     if (days := days_of("prices", prices)) is None or len(days) < 8:
         return
     gap = np.median(np.diff(days.values) / np.timedelta64(1, "D"))
-    if gap > 4 or (gap > 0.9 and np.mean(days.dayofweek > 4) > 0.24):
+    if gap > 4 or (gap > 0.9 and np.mean(days.day_of_week > 4) > 0.24):
         steps = 52 if 5 < gap < 9 else 12 if 27 < gap < 33 else max(round(365.25 / gap), 1)
         note(
             f"These prices come about {steps} times a year, but a step is taken as one of 252 trading days, which "

@@ -42,6 +42,8 @@ def read_body(name: str, header: Header) -> tuple[Integers, list[Cells], list[in
     looked_at = [(i, lines[i], list(cells)) for i, cells in zip(np.flatnonzero(suspect), rows, strict=True)]
     for row, line, cells in looked_at + [(None, line, cells) for line, cells in odd]:
         padded = (cells + [""] * width)[:width]
+        if width == 1 and row is not None and not any(cells) and row < len(lines) - 1 and columns[0][row + 1].as_py():
+            continue  # in a single column, a blank line is a missing value
         if not any(cells) or padded in block:
             pass
         elif _is_prose(cells, width, named):

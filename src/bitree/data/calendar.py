@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bitree.checks import Integers
 from bitree.data.cells import CellError, parse_dates
@@ -42,8 +43,8 @@ def day_of(name: str, value: str | date) -> pd.Timestamp:
     if isinstance(value, date) and not pd.isna(value):
         return pd.Timestamp(value.year, value.month, value.day)
     try:
-        return pd.Timestamp(parse_dates([str(value).strip()], dayfirst=None)[0])
-    except CellError:
+        return pd.Timestamp(parse_dates(pa.array([str(value).strip()]), dayfirst=None)[0])
+    except (CellError, UnicodeError):
         raise BitreeError(f"{name} must be a date such as 2022-08-26, got {value!r}.") from None
 
 

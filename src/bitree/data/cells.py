@@ -1,7 +1,7 @@
 """Numbers and dates as people write them. What one cell leaves open is settled by the whole column, never by guess."""
 
 import re
-import unicodedata
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from functools import lru_cache
@@ -34,9 +34,9 @@ class Ambiguity(CellError):
     """The column can be read in two ways."""
 
 
-def _refuse(faults: Flags, cells: list[str], message: str, error: type[CellError] = CellError) -> None:
+def _refuse(faults: Flags, cells: Cells, message: str, error: type[CellError] = CellError) -> None:
     if faults.any():
-        raise error(row := int(faults.argmax()), message.format(f"{cells[row]!r:.60}"))
+        raise error(row := int(faults.argmax()), message.format(f"{cells[row].as_py()!r:.60}"))
 
 
 _MISSING = ["", "null", "nan", "na", "n/a", "n.a.", "<na>", "nat", "none", "nd", "-", "--", "—", "–", "."]
@@ -76,12 +76,19 @@ def decimal_mark(cells: Cells) -> str | None:
     return ",."[int(point[(point != comma).argmax()])] if (point != comma).any() else None
 
 
+def _plainer(cells: Cells) -> Iterator[Cells]:
+    """The column, and then the quick changes that make most others plain."""
+    yield cells
+    yield (cells := pc.ascii_ltrim(cells, "$"))
+    yield pc.if_else(missing(cells), "nan", cells)
+
+
 def parse_numbers(cells: Cells, decimal: str, what: str) -> Floats:
     """Each cell's value, or NaN where it is marked as missing."""
-    if decimal == ".":
+    for plain in _plainer(cells) if decimal == "." else ():
         with suppress(pa.ArrowInvalid):
-            values = np.array(pc.if_else(missing(cells), "nan", cells).cast(pa.float64()))
-            if not (np.abs(values) > 1e300).any():
+            plain[:20].cast(pa.float64())  # failing is slow, so fail early
+            if not (np.abs(values := np.array(plain.cast(pa.float64()))) > 1e300).any():
                 return values
     text, thousands = _bare(cells), "," if decimal == "." else "."
     valid, plain = matches(text, _NUMBER[decimal]), pc.replace_substring(text, thousands, "")
@@ -138,26 +145,29 @@ def is_date(cell: str) -> bool:
     )
 
 
-def parse_dates(cells: list[str], dayfirst: bool | None, timezone: str | None = None, history: bool = False) -> Days:
+def parse_dates(cells: Cells, dayfirst: bool | None, timezone: str | None = None, history: bool = False) -> Days:
     """Each cell's date as written, so the exchange's own is kept. Only a time in UTC moves, to `timezone`.
 
     A `history` lies in the past, and may come from any exchange. Other times in UTC are New York's.
     """
-    text = unicodedata.normalize("NFKC", "\0".join(cells))
-    cells = text.split("\0")
-    codes, shapes = pd.factorize(np.array(text.translate(_SHAPE).split("\0"), dtype=object))
-    counts = np.array([bool(re.fullmatch(r"-?0+(\.0+)?", shape)) for shape in shapes])
-    _refuse(~(counts | [bool(_spelling(shape)) for shape in shapes])[codes], cells, "expected a date, got {}.")
+    letters = _letters(cells)
+    masked = np.where(letters - ord("0") < 10, ord("0"), letters)
+    encoded = pa.array(masked.view(f"S{letters.shape[1]}").ravel()).dictionary_encode()
+    codes, shapes = np.asarray(encoded.indices), [x.decode(errors="replace") for x in encoded.dictionary.to_pylist()]
+    spelt, counts = np.array([(bool(_spelling(x)), bool(re.fullmatch(r"-?0+(\.0+)?", x))) for x in shapes]).T
+    _refuse(~(spelt | counts)[codes], cells, "expected a date, got {}.")
     if counts.all() and (seconds := _unix_seconds(cells)) is not None:
         days, minutes = (seconds // 86400).astype("M8[D]"), seconds % 86400 // 60
     else:
-        _refuse(np.array([not _spelling(shape) for shape in shapes])[codes], cells, "expected a date, got {}.")
-        parts, letters = np.zeros((6, len(cells)), np.int64), np.array(cells).view(np.int32).reshape(len(cells), -1)
+        _refuse(~spelt[codes], cells, "expected a date, got {}.")
+        parts = np.zeros((6, len(cells)), np.int64)
         for code, shape in enumerate(shapes):
-            parts[:, codes == code] = _parts(shape, letters[codes == code] - ord("0"))
+            rows = codes == code if len(shapes) > 1 else slice(None)
+            for part, values in zip(parts, _parts(shape, letters[rows]), strict=True):
+                part[rows] = values
         days, minutes = _calendar_days(cells, parts, dayfirst, history), parts[5]
     _refuse((days < np.datetime64("1701")) | (days >= np.datetime64("2200")), cells, "{} is no plausible date.")
-    if not timezone and history:
+    if not timezone and history and (minutes >= 0).any():
         _refuse(_on_another_day(days, minutes), cells, _ZONE, Ambiguity)
     elif timezone or (minutes > 0).any():
         try:
@@ -169,31 +179,40 @@ def parse_dates(cells: list[str], dayfirst: bool | None, timezone: str | None = 
     return days
 
 
-def _parts(shape: str, digits: NDArray[np.int32]) -> Integers:
-    """Rows of year, month, day, whether those two may be swapped, whether the year is short, and the minute in UTC."""
+def _letters(cells: Cells) -> NDArray[np.uint8]:
+    """A row of bytes for each cell, all of one length."""
+    text = cells if pc.all(pc.string_is_ascii(cells)).as_py() else pc.utf8_normalize(cells, "NFKC")
+    width = int(np.clip(pc.max(pc.binary_length(text)).as_py(), 1, 60))  # no date is as long
+    fixed = pc.binary_slice(pc.ascii_rpad(text, width, "\0").cast(pa.binary()), 0, width)
+    return np.frombuffer(fixed.buffers()[2], np.uint8, len(cells) * width).reshape(-1, width)
+
+
+def _parts(shape: str, letters: NDArray[np.uint8]) -> tuple[Any, ...]:
+    """The year, month and day, whether those two may be swapped, whether the year is short, and the minute in UTC."""
     match = _spelling(shape)
     assert match
     found = {name: text for name, text in match.groupdict().items() if text}
 
     def value(name: str) -> Any:
-        return digits[:, slice(*match.span(name))] @ 10 ** np.arange(len(found[name]))[::-1]
+        start, total = len(shape[: match.start(name)].encode()), np.zeros(len(letters), np.int64)
+        for place in (start + i for i, letter in enumerate(found[name]) if letter == "0"):
+            total = 10 * total + (letters[:, place] - ord("0"))
+        return total
 
-    if "serial" in found:  # Excel counts days, and so a day of January 1900 can stand for any
-        return np.array(np.broadcast_arrays(1900, 0, value("serial"), 0, 0, -1))
+    if "serial" in found:  # Excel's count of days, which its size marks as one
+        return 1900, 0, value("serial"), False, False, -1
     minute, zone = -1, found.get("zone", "").upper()
     if zone in ("Z", "UTC", "GMT") or zone.startswith("+"):
         hour = value("hour") % 12 + 12 * (found["half"][0] in "pP") if "half" in found else value("hour")
-        offset = (digits[:, slice(*match.span("zone"))][:, [letter == "0" for letter in zone]]).any(axis=1)
-        minute = np.where(offset, -1, 60 * hour + value("minute"))  # type: ignore[assignment]
-    month = _MONTHS[key(found["name"])] if "name" in found else np.where(value("month"), value("month"), -1)
-    flags = "either" in found, len(found["year"]) == 2
-    return np.array(np.broadcast_arrays(value("year"), month, value("day"), *flags, minute))
+        minute = np.where(value("zone"), -1, 60 * hour + value("minute"))  # type: ignore[assignment]
+    month = _MONTHS[key(found["name"])] if "name" in found else value("month")
+    return value("year"), month, value("day"), "either" in found, len(found["year"]) == 2, minute
 
 
-def _calendar_days(cells: list[str], parts: Integers, dayfirst: bool | None, history: bool) -> Days:
+def _calendar_days(cells: Cells, parts: Integers, dayfirst: bool | None, history: bool) -> Days:
     (written, first, second), (either, short) = parts[:3], parts[3:5].astype(bool)
     latest = date.today().year + (1 if history else 10)
-    year = np.where(short, latest - (latest - written) % 100, written)
+    year = np.where(short, latest - (latest - written) % 100, written) if short.any() else written
     if history and short.all() and (year.min() == latest or np.diff(np.unique(year)).max(initial=0) > 50):
         year = np.where(year > latest - 50, year - 100, year)  # 1920 to 1935 is one run of years
     swap = dayfirst
@@ -201,14 +220,18 @@ def _calendar_days(cells: list[str], parts: Integers, dayfirst: bool | None, his
         by_day, by_month = either & (first > 12), either & (second > 12)
         if (swap := bool(by_day.any())) and by_month.any():
             one, other = int(by_day.argmax()), int(by_month.argmax())
-            message = f"the dates mix day-first ({cells[one]!r}) and month-first ({cells[other]!r})."
+            message = f"the dates mix day-first ('{cells[one]}') and month-first ('{cells[other]}')."
             raise CellError(max(one, other), message)
         if not swap and not by_month.any():
             _refuse(
                 either & (first != second), cells, f"{{}} may be day-first or month-first. Pass {_ORDER}.", Ambiguity
             )
-    days = _days(year, *np.where(either & bool(swap), (second, first), (first, second)))
-    days = np.where((first == 0) & (second >= 10_000), np.datetime64("1899-12-30") + second, days)
+    days = (
+        _days(year, np.where(either, second, first), np.where(either, first, second))
+        if swap
+        else _days(year, first, second)
+    )
+    days[second >= 10_000] = np.datetime64("1899-12-30") + second[second >= 10_000]
     order = f" when read {'day' if swap else 'month'} first" * bool(either.any())
     _refuse(np.isnat(days), cells, f"{{}} is no date{order}.")
     if dayfirst is None and (either & short).all():
@@ -220,16 +243,18 @@ def _calendar_days(cells: list[str], parts: Integers, dayfirst: bool | None, his
 
 def _days(year: Integers, month: Integers, day: Integers) -> Days:
     """NaT where there is no such day."""
-    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1)
-    return np.where((month >= 1) & (month <= 12) & (days.astype("M8[M]") == months), days, np.datetime64("NaT"))
+    months = 12 * (year - 1970) + month - 1
+    starts = np.arange(months.min(), months.max() + 2).astype("M8[M]").astype("M8[D]")
+    days = starts[months - months.min()] + (day - 1)
+    days[(month < 1) | (month > 12) | (day < 1) | (days >= starts[months - months.min() + 1])] = np.datetime64("NaT")
+    return np.asarray(days)
 
 
-def _unix_seconds(cells: list[str]) -> Integers | None:
+def _unix_seconds(cells: Cells) -> Integers | None:
     """The seconds since 1970, if these numbers count them or their fractions, and are no 20240131 or Excel's days."""
-    if 2 * sum(bool(_COMPACT.fullmatch(cell)) for cell in cells[:100]) > len(cells[:100]):
+    if 2 * sum(bool(_COMPACT.fullmatch(cell)) for cell in cells[:100].to_pylist()) > len(cells[:100]):
         return None
-    values = np.array(cells, dtype=float)
+    values = np.asarray(cells.cast(pa.float64()))
     if np.median(np.abs(values)) < 1e8 and ((values % 60).any() or np.ptp(values) < 60_000):
         return None
     days_apart = np.diff(np.unique(values)).min(initial=np.inf) / 86400

@@ -20,13 +20,15 @@ from bitree.data.contracts import contracts_in, root_of, symbol_column
 from bitree.data.files import data_files
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Columns, Table, read_table
-from bitree.data.tickers import is_symbol, names_in, one_security, same_ticker
+from bitree.data.tickers import is_symbol, names_in, one_security, same_ticker, several_in
 from bitree.errors import BitreeError, DataError
 
 _DATE = (
     r"(?<![^\W_])(\d{4}[-_.]\d\d[-_.]\d\d|(?:19|20)\d{6}|\d\d?[-/.]\d\d?[-/.]\d{4}"
     r"|\d\d?[-_ ]?[a-z]{3,9}[-_ ]?\d{4}|[a-z]{3,9}\.?[-_ ]\d\d?,?[-_ ]\d{4})(?!\d)"
 )
+_NO_TICKERS = re.compile("exch|venue|market|mic|cond|suffix|flag|status|style|settle|currency|day|month|type|class")
+_FLAGS = {"TRUE", "FALSE", "YES", "NO", "ITM", "OTM", "ATM", "AM", "PM", "BUY", "SELL", "CALL", "PUT"}
 
 
 def read_chain(
@@ -124,13 +126,25 @@ def _of_one_underlying(
     if named := [i for i in table.every("ticker") if i not in prices and table.sample(i)]:
         names = names_in(table, named[0], lambda cell: root_of(cell) or cell)
     elif "ticker" not in table.own and table.first("security") is None:
-        for column in (symbol_column(table), *table.every("symbol"), *table.every("other")):
-            if column is not None and len((roots := names_in(table, column, root_of)).categories):
-                # Before 2010 each contract had a symbol of five letters, which names no underlying.
-                names = roots if len(roots.categories) <= max(2, len(table) / 2) and not roots.isna().any() else None
-                break
+        symbols = {symbol_column(table), *table.every("symbol"), *table.every("other")}
+        roots = [names_in(table, column, root_of) for column in symbols if column is not None]
+        # Before 2010 each contract had a symbol of five letters, which names no underlying.
+        roots = [each for each in roots if not each.isna().any() and len(each.categories) <= max(5, len(table) / 2)]
+        names = min(roots, key=lambda each: len(each.categories), default=None)
     table, name = one_security(table, names, ticker, re.split("[_ ]", stem_of(source))[0], strict=False)
+    if not name and "ticker" not in table.own:
+        _check_one_underlying(table)
     return table, name if name and is_symbol(name.upper()) else None
+
+
+def _check_one_underlying(table: Table) -> None:
+    """Refuse a column of unknown name whose cells look like several tickers, and are no flags or exchanges."""
+    known = {column for field in table.fields for column in table.every(field)}
+    for column in set(range(len(table.labels))) - known:
+        if all(map(is_symbol, table.sample(column) or [""])) and not _NO_TICKERS.search(key(table.label(column))):
+            cells = table.distinct(column)[1]
+            if len(cells) > 1 and all(map(is_symbol, cells)) and max(map(len, cells)) > 1 and not _FLAGS & set(cells):
+                raise several_in(table, column)
 
 
 def _quote_column(table: Table) -> int | None:

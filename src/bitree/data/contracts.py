@@ -138,8 +138,8 @@ def _spots(table: Table) -> Floats:
         if column not in table.every("ticker") or not re.search(r"[A-Za-z]", "".join(table.sample(column))):
             spots = table.numbers(column, "the underlying's price")
             return np.where(spots > 0, spots, np.nan)
-    title = "|".join(table.titles[0]) if table.titles else ""
-    match = re.search(r"(?:\|Last:|^\S+ \(.*\)\|) *([\d,]+\.\d+|\d+)(\||$)", title)
+    title = "\n".join(map("|".join, table.titles))
+    match = re.search(r"(?m)(?:\|Last:|^\S+ \(.*\)\|) *([\d,]+\.\d+|\d+)(\||$)", title)
     return np.full(len(table), (match and float(match[1].replace(",", ""))) or np.nan)
 
 

@@ -46,6 +46,8 @@ def read_dividends(
         amounts = [amounts[tickers.index(choose_ticker(table, tickers, ticker, stem_of(source)))]]
     cash = table.numbers(amounts[0], "the dividend")
     table.refuse(cash < 0, amounts[0], "a dividend cannot be negative")
+    if np.isnan(cash).all():
+        raise table.error("there is no amount in any row.")
     table.tell(np.isnan(cash), "left out {} row(s) with no amount")
     table, cash = table.keep(cash > 0), cash[cash > 0]
     dates = table.dates(when, timezone, history=True) if len(table) else pd.DatetimeIndex([], dtype="M8[ns]")

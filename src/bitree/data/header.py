@@ -9,9 +9,8 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from bitree.data.cells import is_date, is_number, missing
+from bitree.data.cells import is_date, is_number
 from bitree.data.columns import key
 from bitree.data.sources import Text
 from bitree.errors import DataError
@@ -19,6 +18,7 @@ from bitree.errors import DataError
 Row = tuple[int, list[str]]  # its line number and its cells
 
 SAMPLE = 100  # the header lies within this many rows of the top
+_GLANCE = 16  # and these are enough where it plainly stands first
 _WHOLE_LINE = "\x1f"  # a separator that no file has, for a table of one column
 
 
@@ -38,8 +38,11 @@ def find_header(text: Text, known: set[str]) -> Header | None:
     for separator in text.separator or [mark for mark in ",;\t|" if mark.encode() in start] + [_WHOLE_LINE, " "]:
         if separator in (_WHOLE_LINE, " ") and any(min(header.score) for header in headers):
             break
-        if header := _header(text._replace(separator=separator), known):
-            headers.append(header)
+        for size in (_GLANCE, SAMPLE):
+            header = _header(text._replace(separator=separator), known, size)
+            if header and header.score >= (2, True) and header.stop < 5 and is_data(header.head[-1][1]):
+                break
+        headers += [header] if header else []
     return max(headers, key=lambda header: header.score, default=None)
 
 
@@ -69,12 +72,12 @@ def _spelt_as_value(cell: str) -> bool:
     return cell.replace(".", "").replace("-", "").isdigit() or is_number(cell) or is_date(cell)
 
 
-def _header(text: Text, known: set[str]) -> Header | None:
+def _header(text: Text, known: set[str], size: int) -> Header | None:
     """The row of words with the most known names, joined by the rows beside it that also label its columns."""
     head: list[Row] = []
     # A wrong separator can trip over quotes. Under the right one, the fault shows again when the body is read.
     with suppress(DataError):
-        head.extend(islice((row for row in rows_in(text.content, text.separator) if any(row[1])), SAMPLE))
+        head.extend(islice((row for row in rows_in(text.content, text.separator) if any(row[1])), size))
     rows, alone = [cells for _, cells in head], text.separator == _WHOLE_LINE
     # Tickers may be numbers, as in Date,7203,6758.
     words = [not is_data(cells) or (key(cells[0]) == "date" and not any(map(is_date, cells))) for cells in rows]
@@ -97,7 +100,7 @@ def _header(text: Text, known: set[str]) -> Header | None:
 
 def _joins(below: list[str], header: list[str]) -> bool:
     """Whether a row of words under the header belongs to it, as tickers and units do, and is no faulty data."""
-    values = any(re.search(r"\d\s*[.,:/]\s*\d", cell) for cell in below) or missing(pa.array(below)).all()
+    values = any(re.search(r"\d\s*[.,:/]\s*\d|^(#?n/?a|nan|null)\b", cell, re.IGNORECASE) for cell in below[1:])
     return len(below) == len(header) > 1 and not values
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bitree.checks import Floats, note
-from bitree.data.cells import is_date, is_number
+from bitree.data.cells import is_date, is_number, missing
 from bitree.data.columns import PRICES, RATES, key
 from bitree.data.sources import Source, stem_of
 from bitree.data.table import Columns, Table, read_table
@@ -60,9 +60,13 @@ def prices_in(
     priced = np.asarray(~np.isnan(list(values.values())).all(axis=0))
     if not priced.any():
         raise table.error(f"there is no price in any row{f' for {name}' if name else ''}.")
-    # In a table of several tickers, the blanks before a listing and after a delisting are no gaps.
-    inside = np.maximum.accumulate(priced) & np.maximum.accumulate(priced[::-1])[::-1] | (len(layout) == 1)
-    table.tell(inside & ~priced, "left out {} row(s) with no price")
+    # A block that is shorter than those beside it ends in blanks, which are no rows of its own.
+    block = _block_dates(table, dated, layout, min(columns.values()))
+    when = dated[0] if block is None else block
+    if not priced.all():
+        table.tell(
+            ~priced & ~missing(table.columns[when]), f"left out {{}} row(s) with no price{f' for {name}' * bool(name)}"
+        )
     table, values = table.keep(priced), {field: closes[priced] for field, closes in values.items()}
     for field, closes in list(values.items()):
         if np.isnan(closes).all():
@@ -70,7 +74,9 @@ def prices_in(
             del values[field]
         else:
             table.tell(np.isnan(closes), f"{field} is missing in {{}} row(s)")
-    dates = _dates(table, dated, layout, min(columns.values()), timezone)
+    dates = table.dates(when, timezone, history=True)
+    if block is None:
+        _check_other_dates(table, dated, dates, timezone)
     frame = _one_row_a_day(table, pd.DataFrame(values, index=dates.rename("date")))
     if not rates:
         check_one_series(table, next(iter(values.values())))
@@ -108,14 +114,16 @@ def _date_columns(table: Table) -> list[int]:
     return found
 
 
-def _dates(table: Table, dated: list[int], layout: Layout, price: int, timezone: str | None) -> pd.DatetimeIndex:
-    """The dates that go with the column `price`: those of its own block, where series stand side by side."""
+def _block_dates(table: Table, dated: list[int], layout: Layout, price: int) -> int | None:
+    """Where series stand side by side, each with dates of its own: the column of those that go with `price`."""
     starts = [min(columns.values()) for columns in layout.values()]
-    if any(min(starts) < i < max(starts) for i in dated) and not (len(table.find("date")) == 1 and "date" in table.own):
-        before = min(dated) < min(starts)
-        own = min(dated, key=lambda i: ((i > price) == before, abs(i - price)))
-        return table.dates(own, timezone, history=True)
-    dates = table.dates(dated[0], timezone, history=True)
+    if not any(min(starts) < i < max(starts) for i in dated) or ("date" in table.own and len(table.find("date")) == 1):
+        return None
+    return min(dated, key=lambda i: ((i > price) == (min(dated) < min(starts)), abs(i - price)))
+
+
+def _check_other_dates(table: Table, dated: list[int], dates: pd.DatetimeIndex, timezone: str | None) -> None:
+    """Refuse a second column that has as good a claim to date the prices, and differs."""
     for other in [] if "date" in table.own else dated[1:]:
         # A column of one day throughout, such as that of the download, cannot date the closes.
         rival, others = other in table.every("date") or dated[0] not in table.every("date"), dates
@@ -125,7 +133,6 @@ def _dates(table: Table, dated: list[int], layout: Layout, price: int, timezone:
             both = f"{table.label(dated[0]) or 'the first column'} and {table.label(other)}"
             message = f"{both} hold different dates. Say which go with the prices: {table.how('date')}."
             raise table.error(message, int((dates != others).argmax()))
-    return dates
 
 
 def _layout(table: Table, dated: list[int]) -> Layout:
@@ -152,7 +159,7 @@ def _layout(table: Table, dated: list[int]) -> Layout:
     # No column is called a close: FRED's one series, or a column for each ticker.
     names = {i: table.label(i) for i in free if i != ticker_column(table)}
     others = [i for i, name in names.items() if key(name) not in _KNOWN and not re.match("Unnamed|__index", name)]
-    if len(others) > 1 and len(others) * 2 > len(names):
+    if len(others) * 2 > len(names) or (len(others) * 2 == len(names) and all(map(is_symbol, names.values()))):
         others = [i for i, name in names.items() if i in others or is_symbol(name)]  # LOW and OPEN are tickers too
     elif any(key(name) in PRICES["other"] for name in names.values()):
         others = []

@@ -28,7 +28,7 @@ MAX_BYTES = 500_000_000
 Source = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
-_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "euc-jp", "cp1251", "cp1250")
+_CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "euc-jp", "cp1251", "cp1250", "utf-8")
 
 
 class Text(NamedTuple):
@@ -78,7 +78,7 @@ def texts(source: Source, names: Names, known: set[str]) -> list[Text]:
         raise DataError(f"{name}, line 1: this is an HTML page, not data. The download probably failed; repeat it.")
     if b"\x00" in content:
         raise DataError(f"{name}, line 1: this is binary, not a table. Save it as CSV, .xlsx, Parquet or JSON.")
-    if re.match(rb'\s*(```\w*\s*)?(\{|\[\s*[{\["\]])', content):
+    if re.match(rb'(\s*(```|//).*\n)*\s*(\{|\[\s*[{\["\]])', content):
         return [Text(_json(content, name, names, known), ",", records=True)]
     return [Text(content)]
 
@@ -151,7 +151,7 @@ def _parquet(content: bytes, name: str) -> bytes:
 
 def _json(content: bytes, name: str, names: Names, known: set[str]) -> bytes:
     """The records with the most known names, from wherever they lie in the document or in its lines."""
-    text, documents, end = re.sub(r"(?m)^```\w*$", "", content.decode()), [], 0
+    text, documents, end = re.sub(r"(?m)^\s*?(```|//).*$", "", content.decode()), [], 0
     try:
         while start := re.compile(r"\S").search(text, end):
             document, end = json.JSONDecoder().raw_decode(text, start.start())

@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bitree.checks import Flags, Floats, Integers, choice, instance, note
 from bitree.data.body import read_body
@@ -27,7 +28,7 @@ from bitree.errors import DataError
 
 Columns = Mapping[str, str] | None  # the user's name for each field; "" says that the file has no such column
 
-_UNIT = re.compile(r"[(\[].*[)\]]|USD|EUR|GBP|CHF|JPY|[$€£¥%]")
+_UNIT = re.compile(r"[(\[].*[)\]]|USD|EUR|GBP|CHF|JPY|[-$€£¥%]")
 
 
 @dataclass(frozen=True)
@@ -142,17 +143,18 @@ class Table:
 
     def dates(self, column: int, timezone: str | None = None, history: bool = False) -> pd.DatetimeIndex:
         """A column of dates."""
-        codes, cells = self.distinct(column)
+        encoded = self.columns[column].dictionary_encode()
+        codes, cells = np.asarray(encoded.indices), encoded.dictionary
         try:
             days = parse_dates(cells, self.dayfirst, timezone, history)
         except CellError as fault:
             own = f" For this file alone: --{self.role}dayfirst." * bool(self.role and "--dayfirst" in str(fault))
-            others = [cell for peer in self.peers if isinstance(fault, Ambiguity) for cell in peer.unique().to_pylist()]
+            others = [peer.unique() for peer in self.peers if isinstance(fault, Ambiguity)]
             try:
-                days = parse_dates(cells + others, self.dayfirst, timezone, history)
+                days = parse_dates(pa.concat_arrays([cells, *others]), self.dayfirst, timezone, history)
             except CellError:
                 raise self.error(f"{fault}{own}", int((codes == fault.row).argmax())) from fault
-        return pd.DatetimeIndex(days.astype("M8[ns]")[codes])
+        return pd.DatetimeIndex((days.view(np.int64) * 86_400 * 10**9).view("M8[ns]")[codes])
 
     def is_ambiguous(self, column: int) -> bool:
         """Whether a column of dates can be read in two ways."""
@@ -191,7 +193,11 @@ def read_table(
         instance(f"columns[{field!r}]", label, str, "a column's name")
     name = name_of(source)
     known = {alias for aliases in (*names.values(), map(key, own.values())) for alias in aliases} - {""}
-    headers = [header for text in texts(source, names, known) if (header := find_header(text, known))]
+    headers = [
+        header
+        for text in texts(source, names, known | {key(ticker or "close")})
+        if (header := find_header(text, known))
+    ]
     if not headers:
         example = ",".join(field for field in islice(names, 3) if field not in ("ticker", "security"))
         raise DataError(f"{name}, line 1: found no header row, such as {example}.")

@@ -13,9 +13,11 @@ from bitree.data.table import Table
 
 
 def ticker_column(table: Table) -> int | None:
-    """The column that names each row's ticker. One with prices in it belongs to a ticker such as SYM."""
-    named = [column for column in table.every("ticker") if len(table.labels[column]) == 1]
-    return next((i for i in named if not any(re.fullmatch(r"\d+[.,]\d*[1-9]0*", x) for x in table.sample(i))), None)
+    """The column that names each row's ticker. One of prices belongs to a ticker such as SYM."""
+    for column in table.every("ticker"):
+        if not any(is_date(cell) or re.fullmatch(r"\d+[.,]\d*[1-9]0*", cell) for cell in table.sample(column)):
+            return column
+    return None
 
 
 def names_in(table: Table, column: int, spell: Callable[[str], str] = str) -> pd.Categorical:
@@ -60,7 +62,10 @@ def one_security(
         others = ", ".join(tickers[former].unique())
         table.tell(former, f"{name} and {others} share one {table.label(column)}, so the latter's {{}} row(s) are kept")
     table.tell(~rows & tickers.isna(), "left out {} row(s) with no ticker")
-    if not ticker:
+    if ticker:  # other securities are left out as asked, but one that is spelt much like it may be the same
+        alike = [x for x in offered if x != name and re.search(rf"(?<![A-Z^]){re.escape(name)}(?![A-Z])", x)]
+        table.tell(~rows & tickers.isin(alike), f"left out {{}} row(s) of {', '.join(map(repr, alike)):.60}")
+    else:
         table.tell(~rows & ~tickers.isna(), f"the file is named after {name}, so {{}} row(s) of others are left out")
     return table.keep(rows), name
 

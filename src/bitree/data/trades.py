@@ -29,4 +29,5 @@ def read_trades(
         raise table.error("there is no price in any row.")
     table, prices = table.without(np.isnan(prices), "with no price"), prices[~np.isnan(prices)]
     check_one_series(table, prices)
+    table.tell(np.flatnonzero(np.abs(np.diff(np.log(prices))) > 0.4) + 1, "{} trade(s) leap as if of another security")
     return pd.Series(prices, name="price").rename_axis("trade")
