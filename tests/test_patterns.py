@@ -11,6 +11,7 @@ from statsmodels.stats.proportion import proportions_ztest
 import bitree as bt
 from bitree import study
 
+import made_up
 from made_up import closes, markov_chain
 
 series = st.lists(st.integers(0, 1), min_size=8, max_size=60)
@@ -140,3 +141,32 @@ def test_ranges_that_meet_have_no_gap():
 
     assert study.separations(summary(0.25)).tolist() == [1.75, 0.75, 2.5]
     assert study.separations(summary(1.25)).tolist() == [0.75, -0.25, 2.5]
+
+
+def reversing(days, stocks, flip, seed):
+    """Returns of ±1% that share most of their moves, whose sign flips with this chance."""
+    rng = np.random.default_rng(seed)
+    common = 1 - 2 * ((rng.random(days) < flip).cumsum() % 2)
+    signs = np.where(rng.random((days, stocks)) < 0.9, 1, -1) * common[:, None]
+    return pd.DataFrame(0.01 * signs, pd.bdate_range("2000-01-03", periods=days))
+
+
+def test_pooled_reversal_keeps_its_size_among_stocks_that_move_together():
+    p_values = [study.reversal_test(reversing(300, 20, 0.5, seed), 1, 99)["p_value"].item() for seed in range(200)]
+    assert 0.01 < np.mean(np.array(p_values) <= 0.05) < 0.1
+    found = study.reversal_test(reversing(20_000, 5, 0.6, 0), 2, 99)
+    assert found["autocorrelation"].to_numpy() == pytest.approx(-0.2 * 0.64, abs=0.02)
+    assert found["gain"].iloc[0] == pytest.approx(100 * 0.2 * 0.64, abs=1.5)
+    assert found["spread"].iloc[0] == pytest.approx(12.8 / 0.564, abs=3)
+
+
+def test_power_follows_the_normal_approximation():
+    assert study.power(-0.07, 1000, 800, histories=300)["autocorrelation"] == pytest.approx(0.51, abs=0.08)
+
+
+def test_arma_garch_recovers_mean_and_variance_together():
+    from scipy.signal import lfilter
+
+    returns = lfilter([1, 0.3], [1, -0.5], made_up.clustered_shocks(3000, 1, alpha=0.15, beta=0.8)[0])
+    found = study.arma_garch(100 * np.cumprod(1 + returns / 100), days=20_000).parameters
+    assert found[["phi", "theta", "alpha[1]", "beta[1]"]].tolist() == pytest.approx([0.5, 0.3, 0.15, 0.8], abs=0.06)

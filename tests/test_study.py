@@ -45,7 +45,11 @@ def test_the_samples_real_chain_and_trades():
 
 def test_nothing_is_checked_on_a_stand_in():
     card = study.scorecard(study.Dataset())
-    assert list(card) == ["claim", "paper", "ours", "verdict", "note"]
+    assert list(card)[:5] == ["claim", "paper", "ours", "verdict", "note"]
+    model, card = (card[(card["part"] == "the model") == wanted] for wanted in (True, False))
+    assert model.loc[model["verdict"] != "reproduced", "claim"].tolist() == [
+        "Abstract: the continuous limit loses the memory"
+    ]
     assert set(card["verdict"]) == {"not checked"}
     assert card["note"].str.startswith("Needs").all()
 
@@ -82,7 +86,13 @@ def test_the_papers_chain_is_scored_when_it_is_there(tmp_path, shift, expected, 
 
 
 def test_the_scorecard_on_the_full_data(full, full_data):
-    card = study.scorecard(full)
+    card = study.scorecard(full, shuffles=20)
+    measured = card[card["part"].isin(["DIA's patterns", "the 30 stocks"])]
+    assert measured["verdict"].value_counts().to_dict() == {"reproduced": 28, "close": 9, "differs": 3}
+    assert measured["on_stated_dates"].value_counts().to_dict() == {"reproduced": 21, "close": 8, "differs": 11}
+    assert card["shuffles_passing"].count() == 20
+    assert 12 <= card.attrs["shuffled_median"] <= 14
+    assert verdict(card, "Conclusion") == ["differs", "reproduced"]
     assert verdict(card, "Mean absolute error") == ["not checked"] * 4
     assert verdict(card, "Figure 7") == ["differs"]
     assert set(verdict(card, "Figure 10") + verdict(card, "Figure 12,")) == {"reproduced"}

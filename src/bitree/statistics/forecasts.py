@@ -1,7 +1,8 @@
 """Beyond the paper: models fitted to one stretch of history, asked about moves that they have not seen."""
 
 import warnings
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,25 +42,37 @@ class Mimic(NamedTuple):
 
 
 def arma_garch(prices: ArrayLike, days: int = 200_000, seed: int = 0) -> Mimic:
-    """Fit ARMA(1,1)-GARCH(1,1) with skewed-t shocks to percentage returns, and simulate `days` of it.
+    """Fit ARMA(1,1)-GARCH(1,1) with skewed-t shocks to the percentage returns of `prices`, and simulate `days` of it.
 
-    arch has no moving-average mean, so statsmodels fits the mean first and arch fits its residuals.
+    Mean and variance are fitted together. arch has no moving average, but dividing the returns by 1 + θL leaves an
+    AR(1)-GARCH with the same likelihood, so θ is searched for around arch's fit of the rest.
     """
-    from arch.univariate import GARCH, ConstantMean, SkewStudent
+    from arch.univariate import ARX, GARCH, SkewStudent
+    from scipy.optimize import minimize_scalar
     from scipy.signal import lfilter
-    from statsmodels.tsa.arima.model import ARIMA
 
     values = numbers("prices", price_history(prices, least=500), "positive")
     returns = 100 * np.diff(values) / values[:-1]
+
+    @cache
+    def fitted(theta: float) -> Any:
+        divided = lfilter([1], [1, theta], returns - returns.mean())
+        model = ARX(divided, lags=1, volatility=GARCH(), distribution=SkewStudent(seed=seed), rescale=False)
+        return model.fit(disp="off", show_warning=False)
+
+    def misfit(theta: float) -> float:
+        return float(-fitted(theta).loglikelihood)
+
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of starting values; a failure to converge is raised below
-        mean = ARIMA(returns, order=(1, 0, 1), trend="c").fit(method_kwargs={"maxiter": 500})
-        model = ConstantMean(mean.resid, volatility=GARCH(), distribution=SkewStudent(seed=seed), rescale=False)
-        volatility = model.fit(disp="off")
-    if volatility.convergence_flag or not mean.mle_retvals["converged"]:
+        warnings.simplefilter("ignore")  # a failure to converge is raised below
+        rough = min((-0.8, -0.4, 0.0, 0.4, 0.8), key=misfit)  # where the roots cancel, the likelihood has several peaks
+        around = max(rough - 0.4, -0.98), min(rough + 0.4, 0.98)
+        theta = float(minimize_scalar(misfit, bounds=around, method="bounded", options={"xatol": 0.02}).x)
+    if (result := fitted(theta)).convergence_flag:
         raise EstimationError("The ARMA-GARCH fit did not converge on these prices.")
-    shocks = model.simulate(volatility.params, count("days", days, 1, 100_000_000))["data"]
-    level, phi, theta, _ = mean.params
-    simulated = level + lfilter([1, theta], [1, -phi], shocks)
-    parameters = pd.concat([pd.Series({"mean": level, "phi": phi, "theta": theta}), volatility.params])
+    divided = result.model.simulate(result.params, count("days", days, 1, 100_000_000))["data"]
+    simulated = returns.mean() + lfilter([1, theta], [1], divided)
+    constant, phi = result.params.iloc[:2]
+    mean = {"mean": returns.mean() + constant * (1 + theta) / (1 - phi), "phi": phi, "theta": theta, "mu": 0.0}
+    parameters = pd.concat([pd.Series(mean), result.params.iloc[2:]])  # `mu`, the shocks' mean, is within `mean`
     return Mimic(parameters, pd.Series((simulated > 100 * FLAT).astype(np.int64), name="simulated move"))

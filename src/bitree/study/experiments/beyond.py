@@ -23,13 +23,13 @@ def memory_tests(data: Dataset, window: Window, n: int = 4, permutations: int = 
     from statsmodels.stats.multitest import multipletests
 
     rows = {}
-    for number, ticker in enumerate(data.available):
+    for ticker in data.available:
         closes, name = data.closes(ticker=ticker).loc[window.start : window.end], data.folder.label(ticker)
         if len(closes) <= FEWEST_MOVES:
             note(f"{name} is not tested for memory: it has {len(closes)} closes from {window}.")
             continue
         moves = signs(closes)
-        test = memory_test(moves, n, permutations, seed + number)
+        test = memory_test(moves, n, permutations, seed)
         rows[name] = {
             "days": len(moves),
             "share_up": moves.mean(),

@@ -40,8 +40,16 @@ def require_dia(data: Dataset) -> None:
 class PatternClaims:
     """The checks, on the paper's period."""
 
-    def __init__(self, data: Dataset) -> None:
-        self.data = data
+    def __init__(self, data: Dataset, shuffled: pd.Series | None = None) -> None:
+        self.data, self.shuffled = data, shuffled
+
+    def in_shuffles(self, shuffles: int, seed: int) -> pd.DataFrame:
+        """Which claims each shuffle of the days reproduces: a row a shuffle, a column a claim."""
+        rng, rows = np.random.default_rng(seed), []
+        for _ in range(shuffles):
+            claims = PatternClaims(self.data, pd.Series(rng.permutation(self.moves))).claims()
+            rows.append({claim.claim: claim.check().verdict == REPRODUCED for claim in claims})
+        return pd.DataFrame(rows)
 
     def claims(self) -> list[Claim]:
         """In the order of the text."""
@@ -83,6 +91,8 @@ class PatternClaims:
 
     @cached_property
     def moves(self) -> pd.Series:
+        if self.shuffled is not None:
+            return self.shuffled
         require_dia(self.data)
         closes = self.data.closes()
         if not spans(closes, paper.PERIOD):

@@ -1,26 +1,52 @@
-"""The scorecard: the statements of §5.1 and §7 with their verdicts, and the checks of §5.1."""
+"""The scorecard: the paper's statements with their verdicts, and the checks of §5.1."""
 
 from functools import cached_property, partial
 
 import pandas as pd
 
+from bitree.checks import count
 from bitree.errors import NotEnoughData
 from bitree.pricing.claims import KINDS
 from bitree.study.experiments.chains import MONEYNESS_BANDS, errors, price_quotes
 from bitree.study.inputs import paper
 from bitree.study.inputs.calibration import MODELS
 from bitree.study.inputs.dataset import Dataset
+from bitree.study.scoring.efficiency_claims import EfficiencyClaims
+from bitree.study.scoring.model_claims import ModelClaims
 from bitree.study.scoring.pattern_claims import PatternClaims, require_dia
 from bitree.study.scoring.stock_claims import StockClaims
-from bitree.study.scoring.verdicts import Claim, Finding, number_claim, of_each
+from bitree.study.scoring.verdicts import NOT_CHECKED, Claim, Finding, number_claim, of_each
 
 _RIVALS = ("ma1", "black_scholes")
 
 
-def scorecard(data: Dataset, rate: float | None = None) -> pd.DataFrame:
-    """The columns claim, paper, ours, verdict and note, computed from `data` by `verdicts.RULES`."""
-    claims = [*PricingClaims(data, rate).claims(), *PatternClaims(data).claims(), *StockClaims(data).claims()]
-    return pd.DataFrame([claim.row() for claim in claims], columns=["claim", "paper", "ours", "verdict", "note"])
+def scorecard(data: Dataset, rate: float | None = None, shuffles: int = 0, seed: int = 0) -> pd.DataFrame:
+    """A row for each claim of the paper, with the verdict that `data` gives by `RULES`.
+
+    The columns are `claim`, what the `paper` says, `ours`, `verdict` and `note`; the `part` of the paper; the verdict
+    `on_stated_dates`, which differs where we judge on the inferred window; and, for the claims on DIA's patterns,
+    `shuffles_passing`: the share of `shuffles` of its days, which have no memory, that would count as reproducing it.
+    """
+    patterns, stocks = PatternClaims(data), StockClaims(data)
+    parts = {
+        "the model": ModelClaims().claims(),
+        "option prices": PricingClaims(data, rate).claims(),
+        "DIA's patterns": patterns.claims(),
+        "the 30 stocks": stocks.claims(),
+        "efficiency": EfficiencyClaims(data).claims(),
+    }
+    rows = [(*claim.row(), part) for part, claims in parts.items() for claim in claims]
+    card = pd.DataFrame(rows, columns=["claim", "paper", "ours", "verdict", "note", "part"])
+    stocks.judged_on = "stated"
+    stated = [claim.row()[3] for claim in stocks.claims()]
+    card["on_stated_dates"] = card["verdict"]
+    card.loc[card["part"] == "the 30 stocks", "on_stated_dates"] = stated
+    card["shuffles_passing"] = float("nan")
+    if count("shuffles", shuffles) and (card.loc[card["part"] == "DIA's patterns", "verdict"] != NOT_CHECKED).all():
+        passing = patterns.in_shuffles(shuffles, seed)
+        card["shuffles_passing"] = card["claim"].map(passing.mean())
+        card.attrs["shuffled_median"] = float(passing.sum(axis=1).median())
+    return card
 
 
 class PricingClaims:

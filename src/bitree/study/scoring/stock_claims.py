@@ -28,10 +28,10 @@ _COUNTS = {
 
 
 class StockClaims:
-    """The checks. The text's counts describe the printed tables, so they are judged on the inferred window."""
+    """The checks. The text's counts describe the printed tables, so they are `judged_on` the inferred window."""
 
     def __init__(self, data: Dataset) -> None:
-        self.data = data
+        self.data, self.judged_on = data, "inferred"
         self._tables: dict[str, pd.DataFrame] = {}
 
     def claims(self) -> list[Claim]:
@@ -104,8 +104,10 @@ class StockClaims:
         inferred, stated = (int(star_counts(self.table(window))[name]) for window in ("inferred", "stated"))
         printed = star_counts(paper.printed_tables())[name]
         note = f"On the inferred window. The stated one gives {stated}, and the printed tables {printed}."
-        return inferred, note + (" A tie is not counted." if name.startswith("up_top") else "")
+        return inferred if self.judged_on == "inferred" else stated, note + (
+            " A tie is not counted." if name.startswith("up_top") else ""
+        )
 
     def rarest(self, n: int) -> Finding:
-        rarest, starred = star_counts(self.table("inferred"))[[f"down_rarest_{n}", f"down_{n}"]]
+        rarest, starred = star_counts(self.table(self.judged_on))[[f"down_rarest_{n}", f"down_{n}"]]
         return Finding(f"{rarest} of {starred}", of_cases(rarest, starred), "On the inferred window.")

@@ -1,0 +1,220 @@
+import io
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+import bitree as bt
+from bitree import study
+from bitree.data.calendar import sessions
+from bitree.data.screen import in_arbitrage
+from bitree.pricing.state_hedge import deltas_along
+from bitree.statistics.losses import confidence_set, interval, resampled_means
+
+import made_up
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+DAYS = sessions()[sessions() <= "2023-06-30"][-1400:]
+CLOSES = pd.Series(100 * np.cumprod(1 + 0.01 * made_up.clustered_shocks(1400, 1, 0.05, 0.82, 0.12)[0]), DAYS)
+PAID = pd.Series(0.4, pd.to_datetime(["2022-06-17", "2022-07-15", "2022-12-16", "2023-03-17", "2023-06-16"]))
+
+
+def panel_of(days, spot=1.0):
+    """Black-Scholes quotes at 16% on fixed contracts, for a stock at `spot` times its close."""
+    grid = itertools.product(["2023-06-30", "2023-08-18"], ["call", "put"], CLOSES.iloc[-10] * np.linspace(0.9, 1.1, 9))
+    chain, frames = pd.DataFrame(grid, columns=["expiry", "kind", "strike"]).round(2), []
+    for day in days:
+        steps = bt.steps_until(day, chain["expiry"])
+        value = bt.black_scholes(0.16, spot * CLOSES[day], chain["strike"], steps, 0.03, kind=chain["kind"])
+        frames.append(chain.assign(date=day, bid=0.99 * value, ask=1.01 * value))
+    return bt.read_panel(pd.concat(frames, ignore_index=True))
+
+
+@pytest.fixture(scope="module")
+def result():
+    with pytest.warns(bt.BitreeWarning, match="On 1 date"):
+        return study.backtest(CLOSES, panel_of(DAYS[-15:-3]), rate=pd.Series(0.03, DAYS[:-4]), deltas=True)
+
+
+def test_each_column_is_what_the_library_gives(result):
+    rows = result.quotes[result.quotes["date"] == DAYS[-10]]
+    past = CLOSES.loc[: DAYS[-10]]
+    terms = {"spot": past.iloc[-1], "rate": 0.03, **rows[["strike", "steps", "kind"]]}
+    garch, noise = bt.fit_garch(past).model, bt.fit_white_noise(past.tail(511)).model
+    sigma = np.log(past.tail(511)).diff().std() * 252**0.5
+    expected = {
+        "ma1": bt.price(bt.fit_ma1(past.tail(511)).model, **terms),
+        "ma1_rescaled": bt.price(bt.fit_ma1(past.tail(511), rescale=True).model, **terms),
+        "white_noise": bt.price(noise, **terms),
+        "garch": bt.price(garch, **terms),
+        "markov": bt.price(bt.fit_markov(past).model, **terms),
+        "black_scholes": bt.black_scholes(sigma, **terms),
+        "black_scholes_matched": bt.black_scholes(noise.sigma * 252**0.5 / past.iloc[-1], **terms),
+        "black_scholes_garch": bt.black_scholes(
+            [(252 * garch.variances(n).mean()) ** 0.5 for n in rows["steps"]], **terms
+        ),
+    }
+    for model, prices in expected.items():
+        assert rows[model].to_numpy() == pytest.approx(prices), model
+    assert rows["binomial"].to_numpy() == pytest.approx(expected["black_scholes"], abs=0.05)
+    assert rows["market_volatility"].dropna().to_numpy() == pytest.approx(16)
+    assert rows["black_scholes_volatility"].dropna().to_numpy() == pytest.approx(100 * sigma)
+
+
+def test_the_future_moves_no_price():
+    def prices(closes, paid, rates):
+        options = {"rate": rates, "dividends": paid, "exercise": "american"}
+        return study.backtest(closes, panel_of([DAYS[-14], DAYS[-5]]), **options).quotes.set_index("date")
+
+    def changed(history):
+        return history.where(history.index <= DAYS[-14], 1.01 * history)
+
+    histories = CLOSES, PAID, pd.Series(0.03, DAYS)
+    before = prices(*histories)
+    for which in range(3):
+        after = prices(*(changed(x) if i == which else x for i, x in enumerate(histories)))
+        assert after.loc[DAYS[-14]].equals(before.loc[DAYS[-14]])
+        assert not after.loc[DAYS[-5]].equals(before.loc[DAYS[-5]]) or which == 1  # June's dividend recurs too late
+
+
+def test_the_tables(result):
+    quotes = result.quotes[result.quotes["steps"] > 5]
+    miss, row = quotes["garch"] - quotes["market"], result.errors().loc["garch"]
+    inside = quotes["garch"].between(quotes["bid"], quotes["ask"]).mean()
+    assert row[["dollars", "bias", "inside", "quotes"]].tolist() == pytest.approx(
+        [miss.abs().mean(), miss.mean(), inside, len(miss)]
+    )
+    assert result.errors("maturity").loc[("1 to 5 steps", "ma1"), "quotes"] == len(result.quotes) - len(quotes) > 0
+    assert result.errors("moneyness")["quotes"].xs("ma1", level="model").sum() == len(quotes)
+    control = result.controls().loc["GARCH in all"]
+    assert control["difference"] == pytest.approx(row["dollars"] - result.errors().loc["black_scholes", "dollars"])
+    assert control["low"] < control["difference"] < control["high"]
+    assert result.confidence_set()[result.daily().mean().idxmin()] == 1
+
+
+def test_what_cannot_be_priced_is_counted():
+    panel = panel_of(DAYS[[-9, -8, -7, -6]])
+    panel.loc[panel["date"] == DAYS[-9], "date"] = pd.Timestamp("2023-06-17")
+    panel.loc[panel["date"] == DAYS[-8], "bid"] = 0
+    found = study.backtest(CLOSES.drop(DAYS[-7]).tail(200), panel, rate=0.03)
+    assert [reason[:20] for reason in found.skipped] == [
+        "The NYSE was shut.",
+        "The panel has no usa",
+        "The price history ha",
+    ]
+    assert set(found.failures["model"]) == {"garch", "black_scholes_garch"}
+    assert "GARCH failed on 1 date(s)" in repr(found)
+    assert "garch" not in found.errors().index
+    with pytest.raises(bt.NotEnoughData, match="None of 4 date"):
+        study.backtest(CLOSES.head(100), panel, rate=0.03)
+    with pytest.raises(bt.NotEnoughData, match="The panel runs from"):
+        study.backtest(CLOSES, panel, start="2024-01-02")
+
+
+@pytest.mark.parametrize("carried", [False, True])
+def test_a_chains_own_spot(carried):
+    panel = panel_of([DAYS[-10]], spot=1.04)
+    panel["spot"] = 1.05 * CLOSES.iloc[-10] if carried else np.nan
+    found = study.backtest(CLOSES, panel, rate=0.03, spot="chain").quotes["spot"]
+    assert found.to_numpy() == pytest.approx((1.05 if carried else 1.04) * CLOSES.iloc[-10], rel=1e-5)
+    with pytest.warns(bt.BitreeWarning, match="--spot chain"):
+        study.backtest(CLOSES, panel, rate=0.03)
+
+
+def test_the_command(bitree, write, tmp_path):
+    prices, panel = write(CLOSES.rename("Close").rename_axis("Date").to_csv(), "ZZ.csv"), panel_of(DAYS[-12:-6])
+    options = "--rate", 0.03, "--every", 2, "--start", f"{DAYS[-11]:%Y-%m-%d}"
+    result = bitree("backtest", prices, write(panel.to_csv(index=False)), *options, "--csv")
+    table = pd.read_csv(io.StringIO(result.stdout), parse_dates=["date"])
+    assert table["date"].unique().tolist() == DAYS[[-11, -9, -7]].tolist()
+    assert {"expiry", "kind", "strike", "steps", "market", *study.CONTENDERS} <= set(table)
+    for day, chain in panel.groupby("date"):
+        for ticker in ("ZZ", "YY"):
+            write(chain.drop(columns="date").to_csv(index=False), f"options/{ticker}_{day:%Y-%m-%d}.csv")
+    assert bitree("backtest", prices, tmp_path / "options", *options, "--csv").stdout == result.stdout
+    alone = bitree("price", prices, tmp_path / "options" / f"ZZ_{DAYS[-7]:%Y-%m-%d}.csv", "--rate", 0.03, "--csv")
+    assert (
+        pd.read_csv(io.StringIO(alone.stdout))["garch"].tolist()
+        == table.loc[table["date"] == DAYS[-7], "garch"].tolist()
+    )
+    summary = bitree("backtest", prices, tmp_path / "options", *options, "--plot", tmp_path / "b.png").stdout
+    assert all(words in summary for words in ("By year", "By maturity", "By moneyness", "need 10 dates"))
+    assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
+
+
+@given(st.sampled_from(["call", "put"]), st.integers(2, 18), st.sampled_from([-1, 1]), st.floats(0.1, 0.6))
+def test_the_screen_drops_a_stale_quote_and_no_other(kind, row, direction, sigma):
+    quotes = pd.DataFrame({"kind": kind, "strike": np.linspace(90, 110, 21), "steps": 250})
+    value = bt.price(replace(made_up.MA1, sigma=6 * sigma), 100, **quotes, rate=0.05, exercise="american")
+    quotes = quotes.assign(bid=value - 0.01, ask=value + 0.01)
+    assert not in_arbitrage(quotes, 100, 0.05, 1 / 252, 0.02).any()
+    quotes.loc[row, ["bid", "ask"]] += 1.5 * direction
+    assert np.flatnonzero(in_arbitrage(quotes, 100, 0.05, 1 / 252, 0.02)).tolist() == [row]
+
+
+def test_intervals_allow_for_dependence_between_days():
+    from scipy.signal import lfilter
+
+    losses = pd.DataFrame(lfilter([1], [1, -0.8], np.random.default_rng(0).standard_normal((1000, 150)), axis=0))
+    resamples = resampled_means(losses, pd.Series(np.ones(1000)))
+    assert np.mean([interval(resamples[i])["low"] < 0 < interval(resamples[i])["high"] for i in losses]) > 0.85
+    assert (losses.mean().abs() < 1.96 * losses.sem()).mean() < 0.6
+    p_values = confidence_set(pd.DataFrame({"best": losses[0], "twin": losses[0], "worse": losses[1] + 2}))
+    assert (p_values["best"], p_values["twin"], p_values["worse"] < 0.05) == (1, 1, True)
+
+
+@pytest.mark.parametrize("model", [made_up.GARCH, made_up.MARKOV], ids=["garch", "markov"])
+def test_one_pass_gives_each_days_delta(model):
+    prices, garch = 100 * np.cumprod(1 + np.random.default_rng(3).normal(0, 0.02, 21)), model is made_up.GARCH
+    states = np.geomspace(3e-5, 2e-3, 21) if garch else np.arange(21.0) % 4
+    models = [replace(model, **{"variance": x} if garch else {"last": f"{int(x):02b}"}) for x in states]
+    expected = [bt.delta(each, prices[n], 101, 21 - n, 0.03, kind="put") for n, each in enumerate(models)]
+    assert deltas_along(model.market(100, 0.03), 101, -1, prices, states) == pytest.approx(expected, abs=4e-3)
+
+
+def test_a_trees_hedge_is_almost_exact_on_its_own_paths_and_sees_no_future():
+    model = bt.MA1(c=0.01, theta=-0.3, sigma=0.5, p_up=0.5)
+    closes = pd.Series(model.simulate(1399, spot=500, seed=0).to_numpy(), DAYS)
+    closes *= 1 + 1e-5 * made_up.clustered_shocks(1400, 1)[0]
+    sales = study.hedged_sales(closes, steps=10, rate=0.02)
+    table = study.hedge_errors(sales)["rms"]
+    assert table["ma1"] < table["black_scholes"] / 2 < table["unhedged"] / 4
+    earlier = study.hedged_sales(closes.iloc[:-60], steps=10, rate=0.02)
+    assert earlier.equals(sales.loc[earlier.index])
+
+
+def test_black_scholes_hedge_by_hand():
+    first = study.hedged_sales(CLOSES.iloc[:1266], steps=5, moneyness=1.01, kind="put").xs(
+        "black_scholes", level="model"
+    )
+    path, sigma = CLOSES.iloc[1260:1266].to_numpy() / CLOSES.iloc[1260], np.log(CLOSES.iloc[750:1261]).diff().std()
+    deviation = sigma * np.sqrt([5, 4, 3, 2, 1])
+    shares = norm.cdf(np.log(path[:-1] / 1.01) / deviation + deviation / 2) - 1
+    expected = [100 * shares @ np.diff(path), 100 * max(1.01 - path[-1], 0)]
+    assert first[["gain", "payoff"]].iloc[0].tolist() == pytest.approx(expected, abs=1e-6)
+
+
+def test_next_day_hedges(result):
+    table = study.next_day_hedges(result)
+    wide = result.quotes.pivot(index="date", columns=["expiry", "kind", "strike"])
+    option, share = (wide[name].shift(-1) - wide[name] * (1 + 0.03 / 252) for name in ("market", "spot"))
+    gains = (wide["garch_delta"] * share - option).where(wide["steps"] > 5).to_numpy(float)
+    assert table.loc["garch", "rms"] == pytest.approx(np.nanmean(gains**2) ** 0.5)
+    assert table.loc["black_scholes", "rms"] < table.loc["unhedged", "rms"] / 4
+
+
+def test_a_month_of_the_real_panel_and_figure_5s_chain(full):
+    chain = full.best_chain()
+    assert (str(chain.day.date.date()), chain.caveat) == ("2026-07-16", "")
+    found = study.backtest(
+        full.closes("close"), full.panel(), rate=full.bill_rates(), dividend_yield=0.014, screen=False
+    )
+    assert (len(found.quotes), found.quotes["date"].nunique()) == (48_601, 27)
+    errors = study.errors(found.quotes)[["black_scholes", "ma1", "white_noise"]].to_numpy().T.ravel()
+    assert errors == pytest.approx([0.934, 0.898, 0.810, 0.950, 0.808, 0.946], abs=1e-3)  # from a separate prototype
