@@ -83,6 +83,23 @@ def test_the_future_moves_no_price():
         assert not after.loc[DAYS[-5]].equals(before.loc[DAYS[-5]]) or which == 1  # June's dividend recurs too late
 
 
+def test_under_american_exercise_each_control_still_changes_one_thing():
+    european, american = (
+        study.backtest(CLOSES, panel_of([DAYS[-14]]), rate=0.05, exercise=style).controls()["difference"]
+        for style in ("european", "american")
+    )
+    for change in ("a tree that adds its shocks", "GARCH's path, beyond its level", "GARCH's level of volatility"):
+        assert american[change] == european[change]
+    parts = [
+        "memory in the mean, θ",
+        "early exercise",
+        "a tree that adds its shocks",
+        "σ from dollar changes, not returns",
+    ]
+    assert american[parts].sum() == pytest.approx(american["the paper's claim"])
+    assert "early exercise" not in european
+
+
 def test_the_tables(result):
     quotes = result.quotes[result.quotes["steps"] > 5]
     miss, row = quotes["garch"] - quotes["market"], result.errors().loc["garch"]
@@ -133,7 +150,7 @@ def test_the_command(bitree, write, tmp_path):
     result = bitree("backtest", prices, write(panel.to_csv(index=False)), *options, "--csv")
     table = pd.read_csv(io.StringIO(result.stdout), parse_dates=["date"])
     assert table["date"].unique().tolist() == DAYS[[-11, -9, -7]].tolist()
-    assert {"expiry", "kind", "strike", "steps", "market", *study.CONTENDERS} <= set(table)
+    assert {"expiry", "kind", "strike", "steps", "market", "black_scholes_garch", "binomial"} <= set(table)
     for day, chain in panel.groupby("date"):
         for ticker in ("ZZ", "YY"):
             write(chain.drop(columns="date").to_csv(index=False), f"options/{ticker}_{day:%Y-%m-%d}.csv")

@@ -17,7 +17,7 @@ from bitree.pricing.contracts import Contracts
 from bitree.pricing.formulas import Terms, implied_volatility
 from bitree.pricing.options import DAY, is_american
 from bitree.statistics.moves import price_history
-from bitree.study.experiments.contenders import CONTENDERS, value
+from bitree.study.experiments.contenders import contenders, value
 from bitree.study.experiments.scores import CHEAPEST, Backtest, kind_of
 from bitree.study.inputs.calibration import LONG_FIT, SPOTS, Chain, calibrate, prepare
 
@@ -172,14 +172,14 @@ def _price(past: Past, settings: Settings) -> Outcome:
     chain = chain.at_own_spot(**terms) if settings.spot == "chain" else chain
     chain = chain.screened() if settings.screen else chain
     quotes, prices, hedges, failures = chain.quotes.usable, {}, {}, {}
-    for model in CONTENDERS:
+    for model in contenders(settings.exercise):
         try:
             prices[model] = value(chain.day, model, quotes, exercise=settings.exercise, **terms)
             if settings.deltas:
                 hedges[f"{model}_delta"] = value(chain.day, model, quotes, True, exercise=settings.exercise, **terms)
         except BitreeError as reason:
             prices[model], failures[model] = np.full(len(quotes), np.nan), str(reason)
-    if len(failures) == len(CONTENDERS):
+    if len(failures) == len(prices):
         raise NotEnoughData(failures["black_scholes"])
     known: dict[Any, Any] = {"date": past.date} | dict(quotes.items()) | prices | dict(chain.quotes.spreads.items())
     known |= {"spot": chain.day.spot, "rate": rate} | _volatilities(chain, prices, terms) | hedges

@@ -1,5 +1,6 @@
 """The models of the backtest, and the controls: pairs of them that differ in one thing."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -22,26 +23,49 @@ CONTENDERS = {
     "black_scholes_matched": "Black-Scholes at MA(1)'s σ",
     "ma1_rescaled": "MA(1), rescaled",
     "binomial": "binomial at Black-Scholes' σ",
+    "white_noise_european": "θ = 0, held to expiry",
+    "garch_european": "GARCH, held to expiry",
 }
+HELD = "_european"  # under American exercise, a twin that differs from a formula in one thing only
 
 CONTROLS = {  # what changes: the model with it, and the model without
     "the paper's claim": ("ma1", "black_scholes"),
     "the claim, against a rival that can exercise": ("ma1", "binomial"),
     "memory in the mean, θ": ("ma1", "white_noise"),
     "σ from dollar changes, not returns": ("black_scholes_matched", "black_scholes"),
-    "a tree that adds its shocks": ("white_noise", "black_scholes_matched"),
-    "a tree that multiplies them": ("binomial", "black_scholes"),
+    "a tree that adds its shocks": ("white_noise_european", "black_scholes_matched"),
+    "early exercise": ("white_noise", "white_noise_european"),
     "rescaling MA(1)'s fit": ("ma1_rescaled", "ma1"),
     "GARCH's level of volatility": ("black_scholes_garch", "black_scholes"),
-    "GARCH's path, beyond its level": ("garch", "black_scholes_garch"),
+    "GARCH's path, beyond its level": ("garch_european", "black_scholes_garch"),
     "GARCH in all": ("garch", "black_scholes"),
     "Markov in all": ("markov", "black_scholes"),
 }
 
 
+def contenders(exercise: str) -> list[str]:
+    """The models to price. Under European exercise a tree needs no twin."""
+    return [name for name in CONTENDERS if exercise == "american" or not name.endswith(HELD)]
+
+
+def controls(models: Collection[str]) -> dict[str, tuple[str, str]]:
+    """The controls that can be made from `models`, where a tree stands for a twin that it lacks."""
+    twinned = any(name.endswith(HELD) for name in models)
+    pairs = {
+        change: [name if twinned else name.removesuffix(HELD) for name in pair] for change, pair in CONTROLS.items()
+    }
+    return {
+        change: (model, rival)
+        for change, (model, rival) in pairs.items()
+        if model != rival and {model, rival} <= set(models) and (twinned or rival != "binomial")
+    }
+
+
 def value(day: Calibration, name: str, contracts: pd.DataFrame, hedge: bool = False, **terms: Any) -> Floats:
     """One contender's prices of `contracts`, or with `hedge` its deltas. The formulas ignore `exercise`."""
     terms |= {column: contracts[column].to_numpy() for column in ("strike", "steps", "kind")} | {"rate": day.rate}
+    if name.endswith(HELD):
+        name, terms["exercise"] = name.removesuffix(HELD), "european"
     if not name.startswith("black_scholes"):
         return np.asarray((delta if hedge else price)(_tree(day, name, terms["dividend_yield"]), day.spot, **terms))
     del terms["exercise"]

@@ -12,7 +12,7 @@ from bitree.checks import choice
 from bitree.errors import NotEnoughData
 from bitree.statistics.losses import confidence_set, interval, resampled_means
 from bitree.study.experiments.chains import MONEYNESS_BANDS, MONEYNESS_EDGES
-from bitree.study.experiments.contenders import CONTENDERS, CONTROLS
+from bitree.study.experiments.contenders import CONTENDERS, controls
 
 FIRST_STEPS = 5  # so few coin tosses cannot look like a real distribution, whatever the model
 CHEAPEST = 1e-3  # of the spot: below this price, one cent moves the implied volatility by points
@@ -37,7 +37,7 @@ class Backtest:
     @cached_property
     def models(self) -> list[str]:
         """Those with a price on any date."""
-        return [model for model in CONTENDERS if self.quotes[model].notna().any()]
+        return [model for model in CONTENDERS if model in self.quotes and self.quotes[model].notna().any()]
 
     @cached_property
     def common(self) -> pd.DataFrame:
@@ -110,8 +110,7 @@ class Backtest:
             change: {"model": model, "against": rival, "difference": means[model] - means[rival]}
             | interval(resamples[model] - resamples[rival])
             | {"dates_won": (daily[model] < daily[rival]).mean()}
-            for change, (model, rival) in CONTROLS.items()
-            if model in daily and rival in daily
+            for change, (model, rival) in controls(self.models).items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("change")
 
