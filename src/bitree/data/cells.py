@@ -263,7 +263,7 @@ def _unix_seconds(cells: Cells) -> Integers | None:
             800 < days_apart < np.inf and not (values % 60_000).any() and len(values) > 2
         ):
             values, days_apart = values / 1000, days_apart / 1000
-    return np.clip(np.floor(values), -1e11, 1e11).astype(np.int64)
+    return np.asarray(np.clip(np.floor(values), -1e11, 1e11), dtype=np.int64)
 
 
 _ZONE = (

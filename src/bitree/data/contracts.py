@@ -118,7 +118,7 @@ def _strikes(table: Table, symbols: pd.DataFrame | None, scale: float | None) ->
     if (column := table.first("strike")) is None:
         if symbols is None:
             raise table.lacks("strike", "strike column and no OCC symbol in every row,")
-        return symbols["strike"].to_numpy(float) / 1000
+        return np.asarray(symbols["strike"] / 1000)
     strikes = table.prices(column, "the strike")
     table.refuse(~(strikes > 0), column, "a strike must be above 0")
     if scale is not None:

@@ -32,10 +32,8 @@ def read_dividends(
     named = source.rename("dividend") if isinstance(source, pd.Series) else source
     table = read_table(named, DIVIDENDS, columns, dayfirst, decimal, ticker, "dividends-")
     table, _ = rows_of(table, ticker, stem_of(source))
-    if (when := table.first("date")) is None and key(table.label(when := 0)) not in (
-        "",
-        "indexlevel0",
-    ):  # pandas' index
+    when = table.first("date") or 0
+    if not table.find("date") and key(table.label(0)) not in ("", "indexlevel0"):  # as pandas writes an unnamed index
         raise table.lacks("date", "column of ex-dates")
     if not (amounts := table.find("dividend")):
         raise table.lacks("dividend", "column of dividends")

@@ -207,8 +207,11 @@ class Folder:
     def _tables(self) -> list[tuple[Path, Table, list[str]]]:
         """The tables of several tickers: prices/table.* and prices/table_*.*."""
         paths = [path for path in self._files("prices") if re.fullmatch(r"table([_-].*)?", stem_of(path).lower())]
-        tables = [read_table(x, PRICES, *map(self._entry(x).get, ("columns", "dayfirst", "decimal"))) for x in paths]
-        return [(path, table, tickers_in(table)) for path, table in zip(paths, tables, strict=True)]
+        tables = {}
+        for path in paths:
+            entry = self._entry(path)
+            tables[path] = read_table(path, PRICES, entry.get("columns"), entry.get("dayfirst"), entry.get("decimal"))
+        return [(path, table, tickers_in(table)) for path, table in tables.items()]
 
     @cached_property
     def _downloads(self) -> set[str]:

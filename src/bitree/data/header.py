@@ -34,7 +34,7 @@ class Header(NamedTuple):
 
 def find_header(text: Text, known: set[str]) -> Header | None:
     """Spaces also cut names such as "Last Sale" in two, so they separate only where nothing else does."""
-    start, headers = text.content[:20_000], []
+    start, headers = text.content[:20_000], list[Header]()
     for separator in text.separator or [mark for mark in ",;\t|" if mark.encode() in start] + [_WHOLE_LINE, " "]:
         if separator in (_WHOLE_LINE, " ") and any(min(header.score) for header in headers):
             break

@@ -74,14 +74,14 @@ def check_one_series(table: Table, prices: Floats) -> None:
     """Refuse prices that leap whenever a column of words changes, and only then: it names several securities."""
     if "ticker" in table.own:
         return
-    with np.errstate(divide="ignore", invalid="ignore"):
-        moves = np.nan_to_num(np.abs(np.diff(np.log(np.abs(prices)))))
+    logs = pd.Series(np.log(np.where(prices > 0, prices, np.nan)))
+    moves = np.nan_to_num(np.abs(np.diff(logs)))
     for column in range(len(table.labels) if (moves > 0.05).any() else 0):
         cell = table.columns[column][0].as_py()
         if re.search(r"[^\W\d]", cell) and not (is_number(cell) or is_date(cell)):
             codes, names = table.distinct(column)
             between, within = moves[np.diff(codes) != 0], moves[np.diff(codes) == 0]
-            usual = within.mean() if len(within) else np.abs(np.log(pd.Series(prices)).groupby(codes).diff()).mean()
+            usual = within.mean() if len(within) else logs.groupby(codes).diff().abs().mean()
             if len(between) and "" not in names and np.quantile(between, 0.1) > max(0.05, 15 * usual):
                 raise several_in(table, column)
 
