@@ -151,7 +151,7 @@ def test_dates_in_names(write, name, day):
     [
         (CASES / "chain_two_underlyings.csv").read_text(),
         (CASES / "chain_two_underlyings.csv").read_text().replace("underlying", "Symbol"),
-        (CASES / "chain_two_underlyings.csv").read_text().replace("underlying", "root"),
+        (CASES / "chain_two_underlyings.csv").read_text().replace("underlying", "Name"),
         "contract,bid,ask\nAAA240419C00050000,1,2\nBBB240419C00210000,7.3,7.6\nBBB1240419P00210000,6.1,6.4\n",
         "ticker,bid,ask\nO:AAA240419C00050000,1,2\nO:CCC240419C00050000,1,2\nO:BBB240419C00210000,7.3,7.6\n"
         "O:BBB240419P00210000,6.1,6.4\n",
@@ -171,6 +171,16 @@ def test_a_column_of_unknown_name_that_tells_underlyings_apart(write):
     with pytest.raises(bt.DataError, match="Basiswert seems to name several.*--chain-column ticker=Basiswert"):
         bt.read_chain(path)
     assert terms(bt.read_chain(path, ticker="AAA", columns={"ticker": "Basiswert"})) == AAA
+
+
+def test_spots_far_apart_are_of_several_underlyings(write):
+    with pytest.raises(bt.DataError, match="runs from 50 to 560"):
+        bt.read_chain(write("expiry,kind,strike,bid,spot\n2024-04-19,C,50,1,50\n2024-04-19,C,555,1,560\n"))
+
+
+def test_trade_dates_past_an_expiry_are_a_panels(write):
+    path = write("trade_date,expiry,kind,strike,close\n2024-01-12,2024-01-19,C,50,1\n2024-02-12,2024-02-16,C,50,2\n")
+    assert bt.read_panel(path)["date"].dt.month.tolist() == [1, 2]
 
 
 def test_an_indexs_weekly_options_are_its_own(write):

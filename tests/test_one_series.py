@@ -1,6 +1,7 @@
 """Files that hold more than one series, or name their columns in their own way. All are made up."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +41,7 @@ BLOCKS = {
     "two closes in a block": "AAA,,,BBB,,\nDate,Open,Close,Date,Open,Close\n2024-01-02,1,50.1,2024-01-03,1,210.5\n"
     "2024-01-03,1,50.4,2024-01-04,1,208\n2024-01-04,1,50,2024-01-05,1,211.2\n",
     "excel days": "Date,AAA,Date,BBB\n45293,50.1,45294,210.5\n45294,50.4,45295,208\n45295,50,45296,211.2\n",
-    "one after another": "Date,Name,Close\n2024-01-02,AAA,50\n2024-01-03,BBB,210.5\n2024-01-04,BBB,208\n"
-    "2024-01-05,BBB,211.2\n",
+    "by name": "Date,Name,Close\n2024-01-03,AAA,50\n2024-01-03,BBB,210.5\n2024-01-04,BBB,208\n2024-01-05,BBB,211.2\n",
     "json": json.dumps(
         {"AAA": [{"date": "2024-01-02", "close": 50}], "BBB": [{"date": k, "close": v} for k, v in BBB.items()]}
     ),
@@ -71,6 +71,7 @@ def test_a_second_column_of_dates_is_a_question(write):
     with pytest.raises(bt.DataError, match="line 2: Date and Trade Date hold different dates.*--column date=NAME"):
         bt.read_prices(path)
     assert closes(path, columns={"date": "Trade Date"}) == {"2024-01-02": 1, "2024-01-03": 2}
+    assert closes(write(BLOCKS["dates first"]), columns={"close": "BBB"}) == BBB
     assert len(closes(write("Date,Close,Timestamp\n2024-01-02,1,2024-05-01\n2024-01-03,2,2024-05-01\n"))) == 2
 
 
@@ -80,7 +81,8 @@ def test_a_column_of_unknown_name_that_tells_series_apart(write, days):
     path = write("Date,Papier,Close\n" + "".join(f"2024-01-0{day},{name},{x}\n" for day, name, x in rows))
     with pytest.raises(bt.DataError, match="Papier seems to name several series.*--column ticker=Papier"):
         bt.read_prices(path)
-    assert list(closes(path, ticker="BBB", columns={"ticker": "Papier"}).values()) == [210.5, 208]
+    with warnings.catch_warnings(action="ignore"):
+        assert list(closes(path, ticker="BBB", columns={"ticker": "Papier"}).values()) == [210.5, 208]
 
 
 def test_a_security_keeps_its_history_under_a_new_ticker(write):
@@ -99,8 +101,9 @@ def test_a_security_keeps_its_history_under_a_new_ticker(write):
     ("rows", "options", "words"),
     [
         ("2024-01-03,YY,5\n", {}, "named after NA, so 1 row.s. of others"),
-        ("2024-01-03,,5\n2024-01-03,YY,5\n", {"ticker": "NA"}, "1 row.s. with no ticker"),
-        ("2024-01-03,<b>NA</b>,5\n", {"ticker": "NA"}, "1 row.s. of '<b>NA</b>'"),
+        ("2024-01-03,,5\n2024-01-02,YY,5\n", {"ticker": "NA"}, "1 row.s. with no ticker"),
+        ("2024-01-02,<b>NA</b>,5\n", {"ticker": "NA"}, "1 row.s. of '<b>NA</b>'"),
+        ("2024-01-01,OLD,5\n", {"ticker": "NA"}, "1 row.s. of other days and tickers"),
         ("2024-01-02,NA,4\n", {}, "1 row.s. that repeat"),
         ("2024-01-03,NA,#N/A Field Not Applicable\n", {}, "1 row.s. with no price for NA"),
         ("Total,,4\n", {}, "passed over 1 line"),
@@ -109,6 +112,11 @@ def test_a_security_keeps_its_history_under_a_new_ticker(write):
 def test_no_row_is_dropped_without_a_count(write, rows, options, words):
     with pytest.warns(bt.BitreeWarning, match=f"{words}.* line 3"):
         assert closes(write("date,ticker,close\n2024-01-02,NA,4\n" + rows, "NA.csv"), **options) == {"2024-01-02": 4}
+
+
+@pytest.mark.parametrize("header", ["Date,RY,NA", "Price,Close,Close\nTicker,RY,NA\nDate,,", "Date,Close_RY,Close_NA"])
+def test_na_is_a_ticker(write, header):
+    assert closes(write(f"{header}\n2024-01-02,4,5\n"), ticker="NA") == {"2024-01-02": 5}
 
 
 def test_an_index_and_a_stock_of_one_name(write):

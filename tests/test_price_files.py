@@ -37,6 +37,12 @@ LAYOUTS = {
     "01/17/2024,$999.75,5,$1\n01/16/2024,$1002.25,5,$1\n01/12/2024,$1001.50,5,$1\n",
     "investing": '"Date","Price","Open","Vol.","Change %"\n"Jan 17, 2024","999.75","1.00","2.1M","-0.25%"\n'
     '"Jan 16, 2024","1,002.25","1.00","2.1M","0.07%"\n"Jan 12, 2024","1,001.50","1.00","2.1M","0.10%"\n',
+    "alpha vantage's json": json.dumps(
+        {
+            "Meta Data": {"2. Symbol": "ZZ"},
+            "Daily": {f"{day:%Y-%m-%d}": {"4. close": str(x)} for day, x in zip(DAYS, CLOSES, strict=True)},
+        }
+    ),
     "stooq": "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<CLOSE>\nZZ.US,D,20240112,000000,1,1001.5\n"
     "ZZ.US,D,20240116,000000,1,1002.25\nZZ.US,D,20240117,000000,1,999.75\n",
     "alpha vantage": "date,1. open,4. close,5. volume\n"

@@ -43,7 +43,7 @@ def day_of(name: str, value: str | date) -> pd.Timestamp:
     if isinstance(value, date) and not pd.isna(value):
         return pd.Timestamp(value.year, value.month, value.day)
     try:
-        return pd.DatetimeIndex(parse_dates(pa.array([str(value).strip()]), dayfirst=None))[0]
+        return pd.DatetimeIndex(parse_dates(pa.array([str(value).strip()]), None, "UTC"))[0]
     except (CellError, UnicodeError):
         raise BitreeError(f"{name} must be a date such as 2022-08-26, got {value!r}.") from None
 

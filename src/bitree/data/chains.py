@@ -53,6 +53,9 @@ def read_chain(
     table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source))
     chain = contracts_in(table, strike_scale, expiry)
     spot, day = chain.pop("spot").dropna(), None if quoted is None else trading_day(quoted)
+    if spot.max() > 2 * spot.min():
+        span = f"from {spot.min():g} to {spot.max():g}"
+        raise table.error(f"the underlying's price runs {span}. If there are several, pass {table.how('ticker')}.")
     chain.attrs = {"ticker": underlying, "spot": float(spot.median()) if len(spot) else None, "date": day}
     if quoted != day:
         note(f"{table.name}: the NYSE was shut on {quoted:%Y-%m-%d}, so quotes are of {day:%Y-%m-%d}.")
@@ -152,19 +155,22 @@ def _quote_column(table: Table) -> int | None:
     column = table.first("date")
     if column is None or "date" in table.own or key(table.label(column)) not in LAST_TRADE:
         return column
-    with suppress(DataError):
-        if table.is_ambiguous(column) or table.dates(column).nunique() == 1:
+    dates = None
+    with suppress(DataError):  # a contract that was never traded has no date
+        if table.is_ambiguous(column) or (dates := table.dates(column)).nunique() == 1:
             return column
-    if _recurs(table) or table.first("last") is None:
+    if table.first("last") is None or not _one_snapshot(table, dates):
         return column
     note(f"{table.name}: {table.label(column)} is taken for each contract's last trade, not for the quote date.")
     return None
 
 
-def _recurs(table: Table) -> bool:
-    """Whether some contract has several rows, as in a panel."""
+def _one_snapshot(table: Table, dates: pd.DatetimeIndex | None) -> bool:
+    """Whether these may be the quotes of one day: no contract has expired by the last of `dates`, and few recur."""
+    if dates is not None and (column := table.first("expiry")) is not None and table.dates(column).min() < dates.max():
+        return False
     terms = {f"{i}": table.columns[i] for field in ("expiry", "kind", "strike", "symbol") for i in table.every(field)}
-    return bool(terms) and len(pa.table(terms).group_by(list(terms)).aggregate([])) < 0.9 * len(table)
+    return not terms or len(pa.table(terms).group_by(list(terms)).aggregate([])) >= 0.9 * len(table)
 
 
 def _on_one_date(table: Table, asked: pd.Timestamp | None, stem: str) -> tuple[Table, pd.Timestamp | None]:
@@ -182,12 +188,13 @@ def _on_one_date(table: Table, asked: pd.Timestamp | None, stem: str) -> tuple[T
             if asked is None:
                 raise table.error(f"there are {span}. Choose one with --date (date= in Python).")
             raise table.error(f"there are no quotes of {asked:%Y-%m-%d}, but {span}.")
-        if table.first("last") is not None and not _recurs(table):
+        if _one_snapshot(table, dates):
             advice = f"if {table.label(column)} holds last trades, pass {table.how('date', '')}"
             table.tell(~rows, f"left out {{}} contract(s) that have only another date ({advice})")
         return table.keep(rows), asked
     in_name = _date_in(stem, _DATE)
-    quoted = next((day for day in (asked, own, in_name) if day is not None), None)
+    doubtful = column is not None and key(table.label(column)) in LAST_TRADE and table.first("last") is not None
+    quoted = next((day for day in (asked, in_name if doubtful else None, own, in_name) if day is not None), None)
     for day, where in ((own, "the file says"), (in_name, "its name says")):
         if day is not None and quoted is not None and trading_day(day) != trading_day(quoted):
             note(f"{table.name}: the quote date is taken as {quoted:%Y-%m-%d}, though {where} {day:%Y-%m-%d}.")

@@ -79,7 +79,7 @@ CHAINS = _names(
     "unadjustedstockprice stockpriceforiv currentprice underlying",
     ticker="underlyingsymbol underlyingticker actsymbol stocksymbol underlying ticker underlyingric stock",
     security="secid",
-    other="root optionroot",
+    other="root optionroot name company issuer",
 )
 CHAINS |= {
     f"{kind}_{field}": tuple(name for alias in CHAINS[field] for word in words for name in (word + alias, alias + word))

@@ -10,7 +10,6 @@ from bitree.checks import Floats, note, number
 from bitree.data.calendar import day_of
 from bitree.data.columns import QUOTES, SIDES, key
 from bitree.data.table import Table
-from bitree.data.tickers import is_symbol
 
 _OCC = re.compile(r"(\d{6})([CP])(\d{8})\b", re.IGNORECASE)  # DIA220916C00320000
 _OLD_CBOE = re.compile(
@@ -24,7 +23,7 @@ _KINDS = {word: kind for kind, words in SIDES.items() for word in words}
 def root_of(symbol: str) -> str:
     """The underlying that a contract's symbol or a plain ticker names, or "". SPXW options are on SPX."""
     match = _OLD_CBOE.search(symbol) or _ROOT.match(symbol)
-    root = match[1] if match else symbol if is_symbol(symbol.upper()) else ""
+    root = match[1] if match else "" if re.search(r"\d", symbol) or key(symbol) in _KINDS else symbol
     return series[1] if (series := _INDEX_SERIES.fullmatch(root)) else root
 
 

@@ -19,6 +19,7 @@ Row = tuple[int, list[str]]  # its line number and its cells
 
 SAMPLE = 100  # the header lies within this many rows of the top
 _GLANCE = 16  # and these are enough where it plainly stands first
+_TICKER_ROWS = ("ticker", "tickers", "symbol", "symbols")
 _WHOLE_LINE = "\x1f"  # a separator that no file has, for a table of one column
 
 
@@ -101,10 +102,10 @@ def _header(text: Text, known: set[str], size: int) -> Header | None:
 def _joins(below: list[str], header: list[str]) -> bool:
     """Whether a row of words under the header belongs to it, as tickers and units do, and is no faulty data."""
     values = any(re.search(r"\d\s*[.,:/]\s*\d|^(#?n/?a|nan|null)\b", cell, re.IGNORECASE) for cell in below[1:])
-    return len(below) == len(header) > 1 and not values
+    return len(below) == len(header) > 1 and (key(below[0]) in _TICKER_ROWS or not values)
 
 
 def _labels_columns(above: list[str], header: list[str]) -> bool:
     """Whether the row `above` belongs to the header, as yfinance's "Price" and "Ticker" rows do, and is no title."""
-    heading = key(above[0]) in ("ticker", "tickers", "symbol", "symbols", "price", "attributes", "")
+    heading = key(above[0]) in (*_TICKER_ROWS, "price", "attributes", "")
     return len(above) == len(header) and all(above[2:]) and any(above[1:]) and heading

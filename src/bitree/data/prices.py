@@ -49,7 +49,11 @@ def prices_in(
         raise table.error("this has several strikes, so it looks like an option chain, not a price history.")
     dated = _date_columns(table)
     layout = _layout(table, dated)
-    table, name = rows_of(table, ticker, stem)
+    whole, (table, name) = table, rows_of(table, ticker, stem)
+    if ticker and len(table) < len(whole) and table.first("security") is None:
+        others = ~np.isin(whole.lines, table.lines)
+        if not set(table.distinct(dated[0])[1]) & set(whole.keep(others).distinct(dated[0])[1]):
+            whole.tell(others, f"left out {{}} row(s) of other days and tickers, which {name} may once have had")
     if name and len(layout) > 1:
         raise table.error(f"any of {', '.join(layout):.200} could be the price. Name it with {table.how('close')}.")
     columns = next(iter(layout.values())) if name else layout[name := choose_ticker(table, list(layout), ticker, stem)]
@@ -101,7 +105,7 @@ def _closes(table: Table, column: int, field: str, rates: bool) -> Floats:
 
 def _date_columns(table: Table) -> list[int]:
     """The columns of dates: those with the best names first, and then those that only their cells show."""
-    spelt = [i for i, cells in enumerate(table.columns) if is_date(cells[0].as_py())]
+    spelt = [i for i, cells in enumerate(table.columns) if is_date(cells[0].as_py()) and i not in table.every("other")]
     named = table.find("date") + [i for i in table.every("date") if i in spelt]
     if len(table.labels[0]) > 1 or (
         not named and not spelt and re.fullmatch(r"\d{10,19}", table.columns[0][0].as_py())
@@ -117,6 +121,8 @@ def _date_columns(table: Table) -> list[int]:
 def _block_dates(table: Table, dated: list[int], layout: Layout, price: int) -> int | None:
     """Where series stand side by side, each with dates of its own: the column of those that go with `price`."""
     starts = [min(columns.values()) for columns in layout.values()]
+    if len(table.find("date")) > 1 and set(_FIELDS) & set(table.own):
+        starts = [min(dated) + 1, len(table.labels)]  # the user's column is one of several
     if not any(min(starts) < i < max(starts) for i in dated) or ("date" in table.own and len(table.find("date")) == 1):
         return None
     return min(dated, key=lambda i: ((i > price) == (min(dated) < min(starts)), abs(i - price)))

@@ -28,6 +28,7 @@ MAX_BYTES = 500_000_000
 Source = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+_INDEX = re.compile(r"-?\d[-\d/:.+ TZ]*")  # a row's number or its date
 _CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp950", "cp949", "euc-jp", "cp1251", "cp1250", "utf-8")
 
 
@@ -185,9 +186,9 @@ def _records(node: Any, heading: str, shared: dict[str, Any], outer: set[str]) -
     elif isinstance(node, dict) and isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         frame = pd.DataFrame(node["data"], node.get("index"), list(map(str, node["columns"]))).reset_index(names="")
     elif isinstance(node, dict) and rows and rows == values and not nested:  # pandas' own: by index, or by column
-        if by_index := all(label[:1].isdigit() for label in node):
+        if by_index := all(map(_INDEX.fullmatch, node)):
             frame = pd.DataFrame.from_dict(node, orient="index")
-        if by_index or all(label[:1].isdigit() for row in rows for label in row):
+        if by_index or all(_INDEX.fullmatch(label) for row in rows for label in row):
             frame = (pd.DataFrame(node) if frame is None else frame).reset_index(names="")
     elif values and all(
         isinstance(value, list) and value and not isinstance(value[0], dict | list) for value in values
