@@ -43,7 +43,7 @@ BLOCKS = {
     "excel days": "Date,AAA,Date,BBB\n45293,50.1,45294,210.5\n45294,50.4,45295,208\n45295,50,45296,211.2\n",
     "by name": "Date,Name,Close\n2024-01-03,AAA,50\n2024-01-03,BBB,210.5\n2024-01-04,BBB,208\n2024-01-05,BBB,211.2\n",
     "json": json.dumps(
-        {"AAA": [{"date": "2024-01-02", "close": 50}], "BBB": [{"date": k, "close": v} for k, v in BBB.items()]}
+        {"AAA": [{"date": "2024-01-03", "close": 50}], "BBB": [{"date": k, "close": v} for k, v in BBB.items()]}
     ),
 }
 
