@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 READY := .venv/ready
 
-.PHONY: reproduce lab test browser install-test bench notebooks figures backtest lock
+.PHONY: reproduce lab test browser install-test lowest newest bench notebooks figures backtest lock
 
 reproduce: $(READY)  ## as in: make reproduce ARGS="--data yahoo"
 	$(BIN)/bitree reproduce $(ARGS)
@@ -23,6 +23,11 @@ browser: $(READY)  ## needs chromium on the PATH
 
 install-test: $(READY)
 	$(BIN)/pytest --quiet -m install
+
+lowest newest: $(READY)  ## the ends of the range of versions that pyproject.toml allows
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) build/$@
+	$(BIN)/uv pip install --quiet --python build/$@ --resolution $(if $(filter lowest,$@),lowest-direct,highest) --editable ".[test]"
+	build/$@/bin/pytest --quiet $(ARGS)
 
 bench: $(READY)  ## BITREE_DATA=folder times the whole paper on the full data
 	-$(INSTALL) --constraint requirements.lock --requirement pyproject.toml --extra bench

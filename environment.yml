@@ -4,9 +4,9 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - arch-py>=7.2
+  - arch-py>=8.0
   - click>=8.2
-  - exchange-calendars>=4.10
+  - exchange-calendars>=4.13.4
   - ipykernel>=6.29
   - ipython>=8.20
   - ipywidgets>=8.1
@@ -20,14 +20,14 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.1
   - platformdirs>=4.0
-  - pyarrow>=16.0
+  - pyarrow>=17.0
   - pygments>=2.17
   - scipy>=1.15
-  - statsmodels>=0.14.4
+  - statsmodels>=0.14.6
   - tqdm>=4.66
   - pip
   - pip:

@@ -54,6 +54,7 @@ def test_a_weekend_means_the_trading_day_before(write):
 def test_steps_are_nyse_days():
     expiries = pd.to_datetime(["2024-01-12", "2024-01-16", "2024-01-19", "2024-01-20", "2025-01-10"])
     assert bt.steps_until(DAY, expiries).tolist() == [0, 1, 4, 4, 249]  # shut on 15 January, and on 9 January 2025
+    assert bt.steps_until("1969-12-24", ["1969-12-26"]).tolist() == [1]
 
 
 @pytest.mark.parametrize(
