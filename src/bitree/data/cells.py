@@ -1,6 +1,7 @@
 """Numbers and dates as people write them. What one cell leaves open is settled by the whole column, never by guess."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
@@ -181,7 +182,9 @@ def parse_dates(cells: Cells, dayfirst: bool | None, timezone: str | None = None
 
 def _letters(cells: Cells) -> NDArray[np.uint8]:
     """A row of bytes for each cell, all of one length."""
-    text = cells if pc.all(pc.string_is_ascii(cells)).as_py() else pc.utf8_normalize(cells, "NFKC")
+    text = cells
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        text = pa.array([unicodedata.normalize("NFKC", cell) for cell in cells.to_pylist()])
     width = int(np.clip(pc.max(pc.binary_length(text)).as_py(), 1, 60))  # no date is as long
     fixed = pc.binary_slice(pc.ascii_rpad(text, width, "\0").cast(pa.binary()), 0, width)
     return np.frombuffer(fixed.buffers()[2], np.uint8, len(cells) * width).reshape(-1, width)
