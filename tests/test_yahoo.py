@@ -209,7 +209,7 @@ def test_a_failure_is_not_called_an_unknown_ticker(fake, download):
 
 
 def test_the_newest_chain_with_live_quotes_is_priced_at_its_own_spot(fake, download, bitree):
-    fake.today, fake.live = pd.Timestamp("2023-12-26"), False
+    fake.start, fake.today, fake.live = "2021", pd.Timestamp("2023-12-26"), False
     with pytest.warns(bt.BitreeWarning, match="no live quotes"):
         download()
     fake.today, fake.live, fake.premium = pd.Timestamp("2023-12-27"), True, 1.01
