@@ -23,7 +23,9 @@ PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs"
 
 
 def solutions(notebook):
-    return re.findall(r"<details>.*?```python\n(.*?)```", notebook.cells[-1].source, re.DOTALL)
+    """The code of each exercise: its folded solution, and then the check that its statement gives the reader."""
+    exercises = re.findall(r"\*\*\d\. (.*?)<details>(.*?)</details>", notebook.cells[-1].source, re.DOTALL)
+    return ["\n".join(re.findall(r"```python\n(.*?)```", answer + task, re.DOTALL)) for task, answer in exercises]
 
 
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
@@ -35,7 +37,8 @@ def test_a_notebook_has_the_whole_arc_and_stored_outputs(path):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert any("assert " in cell.source for cell in code)
     assert all(words in text for words in ("Change and watch", "## Takeaways", "image/png"))
-    assert 2 <= len(solutions(notebook)) <= 3
+    assert re.findall(r"\*\*\d\. (.*?)\.\*\*", notebook.cells[-1].source) == ["By hand", "Implement", "Investigate"]
+    assert [bool(code) for code in solutions(notebook)] == [True] * 3
     assert notebook.metadata.kernelspec.name == "python3"
     assert path.stat().st_size < 1_000_000
     assert str(ROOT) not in text
@@ -89,6 +92,15 @@ def test_the_reference_names_everything_exported():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not Path(page.parent, target).exists()] == []
+
+
+@pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
+def test_a_lessons_links_and_citations_lead_somewhere(path):
+    text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
+    assert [target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text) if not (NOTEBOOKS / target).exists()] == []
+    references = (ROOT / "docs" / "references.md").read_text()
+    for author, year in re.findall(r"\[([A-Z]\w+)[^\]]*?(\d{4})\)?\]\(../docs/references", text):
+        assert re.search(rf"{author}, .*\({year}\)", references), author
 
 
 def test_conda_and_the_lock_follow_pyproject():

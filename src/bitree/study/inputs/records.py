@@ -14,7 +14,7 @@ def recorded(name: str) -> pd.DataFrame:
     tables = [*sorted(RECORDED.glob("tables/*.csv")), *sorted((ROOT / "data" / "recorded").glob("*.csv"))]
     paths = {path.stem: path for path in [RECORDED / "scorecard.csv", *tables]}
     choice("name", name, tuple(paths))
-    table = pd.read_csv(paths[name], dtype={"pattern": str})
+    table = pd.read_csv(paths[name], dtype=dict.fromkeys(("pattern", "likeliest", "rarest"), str))
     source = f": {table.pop('source').iloc[0]}" if "source" in table else ""
     table.attrs["source"] = f"Recorded on the full data, not computed in this run{source}"
     return table
