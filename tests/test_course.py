@@ -1,6 +1,7 @@
 """The notebooks as teaching material, and the examples in the manual. nbval compares the notebooks' outputs."""
 
 import doctest
+import inspect
 import os
 import re
 import shlex
@@ -97,7 +98,9 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
 def test_a_lessons_links_and_citations_lead_somewhere(path):
     text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
-    assert [target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text) if not (NOTEBOOKS / target).exists()] == []
+    assert [
+        target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text) if not (NOTEBOOKS / target).exists()
+    ] == []
     references = (ROOT / "docs" / "references.md").read_text()
     for author, year in re.findall(r"\[([A-Z]\w+)[^\]]*?(\d{4})\)?\]\(../docs/references", text):
         assert re.search(rf"{author}, .*\({year}\)", references), author
@@ -114,3 +117,16 @@ def test_conda_and_the_lock_follow_pyproject():
     for wanted in map(Requirement, project["dependencies"] + project["optional-dependencies"]["test"]):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == bt.__version__
+
+
+def test_the_experiments_docstrings_name_every_argument():
+    from bitree import study
+
+    functions = [each for name in study.__all__ if inspect.isfunction(each := getattr(study, name))]
+    unnamed = [
+        (f.__name__, name)
+        for f in functions
+        for name in inspect.signature(f).parameters
+        if f"`{name}`" not in f.__doc__
+    ]
+    assert unnamed == []

@@ -42,10 +42,11 @@ class Mimic(NamedTuple):
 
 
 def arma_garch(prices: ArrayLike, days: int = 200_000, seed: int = 0) -> Mimic:
-    """Fit ARMA(1,1)-GARCH(1,1) with skewed-t shocks to the percentage returns of `prices`, and simulate `days` of it.
+    """Fit ARMA(1,1)-GARCH(1,1) with skewed-t shocks to the percentage returns of `prices`, and simulate it.
 
-    Mean and variance are fitted together. arch has no moving average, but dividing the returns by 1 + θL leaves an
-    AR(1)-GARCH with the same likelihood, so θ is searched for around arch's fit of the rest.
+    The result has the fitted `parameters`, and the ups and downs of `days` simulated days, from `seed`, as `moves`.
+    Mean and variance are fitted together. arch has no moving average, but dividing the returns by 1 + θL, where L is
+    the lag, leaves an AR(1)-GARCH with the same likelihood, so θ is searched for around arch's fit of the rest.
     """
     from arch.univariate import ARX, GARCH, SkewStudent
     from scipy.optimize import minimize_scalar

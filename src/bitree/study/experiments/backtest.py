@@ -76,6 +76,7 @@ def backtest(
     by date; with neither it is 0, with a note. `dividends` is a history, as from `bitree.read_dividends`. `spot` is
     "close", or "chain" for the price that goes with the quotes. `screen` drops quotes in a static arbitrage, and
     `deltas` adds each model's hedge. A date or a model that fails is counted in the result, and the rest go on.
+    `dividend_yield` and `exercise` are as for `bitree.price`. `name` labels the result, and `progress` shows a bar.
     """
     from joblib import Parallel, delayed
     from tqdm import tqdm

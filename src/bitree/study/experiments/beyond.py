@@ -19,7 +19,12 @@ FEWEST_MOVES = 100
 
 
 def memory_tests(data: Dataset, window: Window, n: int = 4, permutations: int = 1999, seed: int = 0) -> pd.DataFrame:
-    """`memory_test` for each asset's days in `window`, with the p-values corrected for testing them all."""
+    """`bitree.memory_test` for each asset in `data`, on its days in `window`, such as a history's `window`.
+
+    `n`, `permutations` and `seed` go to that test. A row has the asset's `days`, `share_up`, the `autocorrelation` of
+    its moves, the test's `statistic` and `p_value`, and that corrected for testing them all: `holm` and
+    `benjamini_hochberg`.
+    """
     from statsmodels.stats.multitest import multipletests
 
     rows = {}
@@ -46,7 +51,10 @@ _CORRECTIONS = {"holm": "holm", "benjamini_hochberg": "fdr_bh"}
 
 
 def fig12_in_shuffles(moves: pd.Series, window: int = ROLLING_DAYS, shuffles: int = 100, seed: int = 0) -> pd.DataFrame:
-    """Whether each statement on Figure 12 holds for `moves`, and in how many shuffles of them, which have no memory."""
+    """Whether each of the three `separations` holds for `moves`, and in how many `shuffles` of them, drawn from `seed`.
+
+    Shuffles have no memory, so a statement that holds in most is about drift. `window` is the days in a rolling window.
+    """
 
     def holds(series: np.ndarray) -> pd.Series:
         return separations(rolling_summary([rolling_probabilities(series, n, window) for n in (4, 6)])) > 0
@@ -58,7 +66,11 @@ def fig12_in_shuffles(moves: pd.Series, window: int = ROLLING_DAYS, shuffles: in
 
 
 def losing_runs(moves: pd.Series, longest: int = 6, permutations: int = 1999, seed: int = 0) -> pd.DataFrame:
-    """The days that start n losses in a row, their mean number in shuffles, and the share of shuffles with as few."""
+    """Are runs of losses rarer in `moves` than by chance? A row for each length from 2 days to `longest`.
+
+    `observed` counts the days that start such a run, and `in_shuffles` is their mean number in `permutations` shuffles,
+    drawn from `seed`. `p_value` is the share of shuffles with as few.
+    """
     counts = shuffled_counts(moves, longest, permutations, seed)
     runs = pd.DataFrame({n: counts[:, : 1 << (longest - n)].sum(axis=1) for n in range(2, longest + 1)})
     observed = runs.iloc[0]
@@ -67,7 +79,7 @@ def losing_runs(moves: pd.Series, longest: int = 6, permutations: int = 1999, se
 
 
 def later_history(data: Dataset, history: History) -> History:
-    """The run's closes from the last day of `history` on."""
+    """The history that follows `history`: the closes in `data` from its last day on, for a test out of sample."""
     closes = data.closes().loc[history.window.end :]
     if len(closes) <= FEWEST_MOVES:
         raise NotEnoughData(
@@ -78,5 +90,9 @@ def later_history(data: Dataset, history: History) -> History:
 
 
 def out_of_sample(past: pd.Series, future: pd.Series, lengths: Sequence[int] = (2, 3, 4, 6)) -> pd.DataFrame:
-    """`forecast_score` for each pattern length: log losses, and the patterns' gain with its 95% interval."""
+    """Do patterns learnt from the moves of `past` forecast those of `future`? A row for each of `lengths`.
+
+    `patterns` and `constant` are the mean log losses of that forecast and of the share of ups alone. `gain` is positive
+    where the patterns do better, and has a 95% interval from `low` to `high`.
+    """
     return pd.DataFrame([forecast_score(past, future, n) for n in lengths], index=pd.Index(lengths, name="n"))

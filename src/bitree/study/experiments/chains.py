@@ -31,7 +31,7 @@ def price_quotes(
     """The usable quotes of `chain`, with a column of prices for each of `models`.
 
     These are by default "ma1", "white_noise", "bachelier" and "black_scholes", and may include "garch" and "markov".
-    The two formulas are European whatever `exercise` is. `dividends` is as for `bitree.price`.
+    The two formulas are European whatever `exercise` is. `dividends` is as for `bitree.price`. So is `dividend_yield`.
     """
     quotes, prices = chain.quotes.usable, {}
     for model in models:
@@ -41,7 +41,10 @@ def price_quotes(
 
 
 def errors(priced: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
-    """Each model's mean absolute error by kind, and within that `by` "moneyness" (K/S) or "maturity"."""
+    """Each model's mean absolute error in dollars on the quotes `priced` by `price_quotes`, for calls and for puts.
+
+    `by` splits them further, into bands of "moneyness" (K/S) or of "maturity".
+    """
     groups = [priced["kind"]]
     if by is not None:
         choice("by", by, tuple(_GROUPS))
@@ -58,7 +61,11 @@ def price_surface(
     exercise: str = "european",
     dividends: Dividends = None,
 ) -> pd.DataFrame:
-    """MA(1) prices on a grid of steps and moneyness K/S: over the range of `quotes`, or to two years and ±30%."""
+    """MA(1)'s prices on `day`, from `Dataset.calibration`, over a grid of `kind`, `steps` and `moneyness` K/S.
+
+    The grid covers the range of `quotes`, or without them two years and ±30%. The prices are in the column `ma1`.
+    `dividend_yield`, `exercise` and `dividends` are as for `bitree.price`.
+    """
     low, high, last = (
         (0.7, 1.3, 504) if quotes is None else (*quotes["moneyness"].agg(["min", "max"]), quotes["steps"].max())
     )
@@ -74,7 +81,11 @@ def price_surface(
 
 
 def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:
-    """Each quote's σ_z in price units a step and as a yearly percentage of the spot, beside Black-Scholes' σ."""
+    """The usable quotes of `chain` with their implied volatilities, as European options at this `dividend_yield`.
+
+    `sigma` is MA(1)'s σ_z in dollars a step, with a `status` as from `bitree.implied_sigma`. `sigma_percent` is the
+    same as a yearly percentage of the spot, and `black_scholes_percent` is Black-Scholes' σ.
+    """
     day, quotes = chain.day, chain.quotes.usable
     terms = day.spot, quotes["strike"], quotes["steps"], day.rate, dividend_yield, quotes["kind"]
     implied = implied_sigma(day.fit.model, quotes["market"], *terms)
@@ -85,10 +96,11 @@ def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:
 
 
 def implied_surface(implied: pd.DataFrame, low: float = 0.8, high: float = 1.2, fewest_steps: int = 10) -> pd.DataFrame:
-    """`implied_quotes` on a grid of moneyness, for the expiries of `fewest_steps` or more, if there are any.
+    """Smooth the `implied` volatilities of `implied_quotes` onto a grid of moneyness from `low` to `high`.
 
-    Within an expiry, running medians of five strikes tame stale quotes. Straight lines join those, and then bridge the
-    holes between expiries. Nothing is extrapolated: outside the quotes the surface is NaN.
+    Expiries under `fewest_steps` are left out, unless there are no others. Within an expiry, running medians of five
+    strikes tame stale quotes. Straight lines join those, and then bridge the holes between expiries. Nothing is
+    extrapolated: outside the quotes the surface is NaN.
     """
     grid, columns = np.linspace(low, high, 21), ["sigma", "sigma_percent", "black_scholes_percent"]
     solved = implied[implied["status"] == "ok"].sort_values("moneyness")

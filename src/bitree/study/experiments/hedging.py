@@ -35,7 +35,8 @@ def hedged_sales(
 
     The strike is `moneyness` × the spot. Give `closes` adjusted for dividends; the first five years only serve to fit.
     By date of sale and model, the result has the `premium`, the `gain` on the shares, the `payoff`, and the `error`
-    that is left: premium + gain − payoff. All are in percent of the spot at the sale, with interest to expiry.
+    that is left: premium + gain − payoff. All are in percent of the spot at the sale, with interest to expiry. `kind`
+    is "call" or "put", and `rate` a yearly decimal.
     """
     instance("closes", closes, pd.Series, "a Series by date")
     steps, rate = count("steps", steps, 1, 252), number("rate", rate)
@@ -110,7 +111,8 @@ def hedge_errors(sales: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     """From `hedged_sales`, by model: the `mean` error, and its root mean square `rms`, in percent of the spot.
 
     `difference` is that less Black-Scholes', with a 95% interval from `low` to `high`. `same_premium` is the root mean
-    square if every model had been paid Black-Scholes' price, which leaves only the hedges to differ.
+    square if every model had been paid Black-Scholes' price, which leaves only the hedges to differ. `sales` is that
+    function's table, and `seed` is for the bootstrap.
     """
     errors, premiums = (sales[name].unstack()[list(HEDGERS)] for name in ("error", "premium"))
     paid_alike = errors - premiums.sub(premiums["black_scholes"], axis=0)
@@ -125,7 +127,8 @@ def next_day_hedges(result: Backtest, dividends: pd.Series | None = None, seed: 
     """Hold each listed contract short for a day against each model's delta, in a `backtest` run with `deltas=True`.
 
     By model: the root mean square `rms` of the day's gain in dollars, and its `difference` from Black-Scholes' with a
-    95% interval. The shares earn the `dividends`, a history by ex-date. The last five steps are left out.
+    95% interval. The shares earn the `dividends`, a history by ex-date. The last five steps are left out. `result` is
+    that backtest, and `seed` is for the bootstrap.
     """
     if "black_scholes_delta" not in (today := result.scored):
         raise BitreeError("This needs the models' deltas. Run backtest with deltas=True.")

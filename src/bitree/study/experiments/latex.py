@@ -16,14 +16,20 @@ _STARS = "Stars mark a one-sided z-test against a fair coin at 5%, 1% and 0.1%."
 
 
 def latex_table(table: pd.DataFrame, caption: str) -> str:
-    """A frame of numbers with its index: whole numbers in full, and others to one decimal."""
+    """LaTeX, for booktabs, of a `table` of numbers with its index, under a plain-text `caption`.
+
+    Whole numbers are written in full, and others to one decimal.
+    """
     flat = table.reset_index()
     rows = [[f"{x:,.1f}" if isinstance(x, float) else f"{x:,}" for x in row] for row in flat.itertuples(index=False)]
     return _booktabs(caption, "r" * flat.shape[1], [[_plain(name) for name in flat.columns]], rows)
 
 
 def latex_with_stars(table: pd.DataFrame, caption: str) -> str:
-    """Some lengths of a `stock_table`: a row an asset, a column a pattern."""
+    """LaTeX, for booktabs, of the rows of a `table` from `stock_table`, under a plain-text `caption`.
+
+    It has a row for each asset and a column for each pattern, so pass only the lengths that fit on a page.
+    """
     labels = table.drop_duplicates("pattern")
     head = [["", *labels["pattern"]], ["Label $x$", *(f"${x:g}$" for x in labels["label"])]]
     gap = [rf"\multicolumn{{{len(labels)}}}{{l}}{{\emph{{{UNAVAILABLE}}}}}"]

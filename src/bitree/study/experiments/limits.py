@@ -20,7 +20,11 @@ _STRIKES = np.linspace(0.7, 1.4, 141)  # as a share of the spot
 def binomial_call(
     strike: ArrayLike, steps: int, *, spot: float, p_up: float, mu: float, sigma: float, rate: float
 ) -> Floats:
-    """One-year calls in a `Market` with constant parameters. Its tree recombines, so this is a binomial sum."""
+    """The price of one-year calls at each `strike`, on a tree of `steps` equal steps with constant parameters.
+
+    `spot`, `p_up`, `mu`, `sigma` and `rate` are those of `bitree.Market`. Such a tree recombines, so the price is a
+    binomial sum, and any number of steps is quick.
+    """
     from scipy.stats import binom
 
     final, q = _recombined(steps, spot, p_up, mu, sigma, rate)
@@ -29,8 +33,12 @@ def binomial_call(
 
 
 def constant_convergence(steps: Sequence[int], *, p_up: float, mu: float, sigma: float, rate: float) -> pd.DataFrame:
-    """By N: the largest gap between the distribution functions of the tree and of geometric Brownian motion, and the
-    largest between the tree's and Black-Scholes' calls with strikes from 70 to 140 on a spot of 100."""
+    """For each number of `steps` in a year, how far a tree with constant parameters is from its limit.
+
+    `p_up`, `mu`, `sigma` and `rate` are those of `bitree.Market`. The column `distribution` is the largest gap from the
+    lognormal distribution function, and `call price` the largest from Black-Scholes, over strikes from 70 to 140 on a
+    spot of 100.
+    """
     from scipy.stats import binom, norm
 
     rows = []
@@ -45,9 +53,10 @@ def constant_convergence(steps: Sequence[int], *, p_up: float, mu: float, sigma:
 
 
 def varying_convergence(steps: Sequence[int], *, p_up: float, mu: Curve, sigma: Curve) -> pd.DataFrame:
-    """By N: the gaps in the mean, variance and skewness of log(S₁/S₀) from the diffusion dS/S = μ(t)dt + σ(t)dB.
+    """For each number of `steps` in a year, the gaps in the mean, variance and skewness of ln(S₁/S₀) from their limits.
 
-    This tree does not recombine, but its steps are independent, so their cumulants add.
+    The tree has the up probability `p_up`, and `mu` and `sigma` are functions of an array of times in years. It does
+    not recombine, but its steps are independent, so their moments can be added exactly.
     """
     limit = _integral(lambda t: mu(t) - sigma(t) ** 2 / 2), _integral(lambda t: sigma(t) ** 2)
     rows, p = [], p_up
@@ -62,13 +71,16 @@ def varying_convergence(steps: Sequence[int], *, p_up: float, mu: Curve, sigma: 
 
 
 def bond_convergence(steps: Sequence[int], rate: Curve) -> pd.Series:
-    """By N: the gap between the bond Π(1 + r(t)Δt) and exp ∫r(t)dt."""
+    """For each number N in `steps`, how far a year's bond, Π(1 + r(t)/N), is from its limit exp ∫r(t)dt.
+
+    `rate` is the function r: from an array of times in years to yearly decimals.
+    """
     gaps = [abs(np.prod(1 + rate(np.arange(count("steps", n, 1)) / n) / n) - np.exp(_integral(rate))) for n in steps]
     return pd.Series(gaps, index=pd.Index(steps, name="steps"), name="bond")
 
 
 def rates_of(gaps: pd.DataFrame) -> pd.Series:
-    """Each column's slope against its index on log-log axes: −1 means that it falls like 1/N."""
+    """How fast each column of `gaps` falls with its index N: the slope on log-log axes, where −1 means like 1/N."""
     slopes = np.polyfit(np.log(gaps.index.to_numpy()), np.log(numbers("gaps", gaps, "positive")), 1)[0]
     return pd.Series(slopes, index=gaps.columns, name="slope")
 

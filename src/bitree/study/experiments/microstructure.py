@@ -15,7 +15,11 @@ FEWEST_CHANGES = 30
 
 
 def simulate_roll(trades: int, *, spot: float, spread: float, sigma: float, seed: int) -> pd.DataFrame:
-    """Roll's (1984) market: a `value` that takes normal steps of size `sigma`, and a `price` half a spread off."""
+    """Simulate `trades` trades in Roll's (1984) market, from `seed`.
+
+    The column `value` starts at `spot` and takes normal steps of deviation `sigma`. `price` is half a `spread` above or
+    below it, by the toss of a coin. All are in dollars.
+    """
     rng, trades = np.random.default_rng(seed), count("trades", trades, 2, 100_000_000)
     value = number("spot", spot) + rng.normal(0, number("sigma", sigma, "positive"), trades).cumsum()
     price = value + number("spread", spread, "non-negative") / 2 * rng.choice([-1, 1], trades)
@@ -23,10 +27,11 @@ def simulate_roll(trades: int, *, spot: float, spread: float, sigma: float, seed
 
 
 def by_sampling(prices: pd.Series, gaps: Sequence[int] = (1, 2, 5, 10, 20, 50, 100)) -> pd.DataFrame:
-    """The price changes over every `gap` trades: how many are zero, their first autocorrelation, θ and Roll's spread.
+    """How the bid-ask bounce in trade `prices` fades when only every kth is kept, with a row for each k in `gaps`.
 
-    θ is NaN where no MA(1) fits, and the spread where the autocorrelation is not negative. A gap that leaves fewer
-    than 30 changes has NaN throughout.
+    The columns are the number of `changes`, the share `unchanged`, their first `autocorrelation`, MA(1)'s `theta` and
+    Roll's `spread`. θ is NaN where no MA(1) fits, and the spread where the autocorrelation is not negative. A gap that
+    leaves fewer than 30 changes has NaN throughout.
     """
     values = price_history(prices, least=FEWEST_CHANGES + 1)
     if np.ptp(values) == 0:

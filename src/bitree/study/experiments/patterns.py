@@ -11,14 +11,22 @@ from bitree.statistics.patterns import pattern_tests, up_counts, x_labels
 
 
 def table1(moves: pd.Series, lengths: Sequence[int] = (4, 5, 6, 8, 10)) -> pd.DataFrame:
-    """For each length n: its patterns, the non-overlapping blocks V, and the blocks that a pattern can expect."""
+    """The paper's Table 1 for `moves`, with a row for each number of days in `lengths`.
+
+    The columns are the number of `patterns`, of separate `blocks`, and of blocks `expected` for a pattern of a fair
+    coin.
+    """
     n = np.array(lengths)
     blocks = len(moves) // n
     return pd.DataFrame({"patterns": 2**n, "blocks": blocks, "expected": blocks / 2**n}, index=pd.Index(n, name="n"))
 
 
 def estimates(moves: pd.Series, lengths: Sequence[int]) -> pd.DataFrame:
-    """By n and pattern: the label x, the number of ups, and the raw and the bootstrapped probability."""
+    """Every pattern's probability in `moves`, from `bitree.signs`, for each number of days in `lengths`.
+
+    The rows are indexed by that number, n, and the pattern. The columns are the paper's `label` x, the number of `ups`,
+    the raw `frequency` in separate blocks, and the `bootstrap` probability.
+    """
     frames = {
         n: pattern_tests(moves, n)[["label", "frequency"]].assign(
             ups=up_counts(n), bootstrap=bootstrap_probabilities(moves, n)
@@ -29,7 +37,11 @@ def estimates(moves: pd.Series, lengths: Sequence[int]) -> pd.DataFrame:
 
 
 def bands(table: pd.DataFrame) -> pd.DataFrame:
-    """The red band of Figures 6 and 7: the mean ± 1.96 standard deviations of the 2ⁿ values, by n and estimate."""
+    """The band of Figures 6 and 7, from a `table` of `estimates`.
+
+    For each length and each kind of estimate, it has the `mean` of the 2ⁿ probabilities, and `low` and `high` at 1.96
+    of their standard deviations from it.
+    """
     values = table[["frequency", "bootstrap"]].groupby("n")
     mean, deviation = values.mean().stack(), values.std().stack()
     band = pd.DataFrame({"mean": mean, "low": mean - 1.96 * deviation, "high": mean + 1.96 * deviation})
@@ -37,9 +49,10 @@ def bands(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
-    """The n likeliest and the n rarest paths of `estimates`. `ties` counts the other paths of the same probability.
+    """For each length n in a `table` of `estimates`, the n likeliest and the n rarest paths under each estimate.
 
-    Tied paths are taken in the order of their labels.
+    A row has `n`, `estimate`, `end` ("likeliest" or "rarest"), `rank`, `path`, `probability`, and `ties`: the number of
+    other paths with that probability. Tied paths are taken in the order of their labels.
     """
     rows = []
     for n in table.index.unique("n"):
@@ -52,7 +65,10 @@ def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def normal_scores(table: pd.DataFrame) -> pd.DataFrame:
-    """The bootstrapped probabilities of `estimates` in rising order, their normal quantiles, and the fitted line."""
+    """The points of a normal probability plot (Figure 8), for each length in a `table` of `estimates`.
+
+    They are the `bootstrap` probabilities in rising order, the normal `quantile` of each rank, and the fitted `line`.
+    """
     from scipy.stats import probplot
 
     frames: dict[int, pd.DataFrame] = {}
@@ -64,7 +80,11 @@ def normal_scores(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def normality(table: pd.DataFrame) -> pd.DataFrame:
-    """By n: how straight the normal probability plot is, the skewness, and Shapiro and Wilk's p-value."""
+    """For each length in a `table` of `estimates`, how normal the bootstrapped probabilities look.
+
+    The columns are the `correlation` in their normal probability plot, their `skewness`, and Shapiro and Wilk's
+    `p_value`.
+    """
     from scipy.stats import shapiro
 
     def measure(scores: pd.DataFrame) -> dict[str, object]:
@@ -81,7 +101,11 @@ def normality(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def rolling_summary(windows: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """By n and pattern: the range and quartiles, over all windows, of each frame of `rolling_probabilities`."""
+    """Sum up `windows`, a list of frames from `bitree.rolling_probabilities`, with a row for each length and pattern.
+
+    The columns are the pattern's `label` and `ups`, and its `lowest`, `lower_quartile`, `median`, `upper_quartile` and
+    `highest` probability over the windows.
+    """
     frames = {}
     for frame in windows:
         if len(frame) < 2:
@@ -93,7 +117,11 @@ def rolling_summary(windows: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def separations(summary: pd.DataFrame) -> pd.Series:
-    """The three statements on Figure 12, each as the least gap between two ranges: it holds where that is positive."""
+    """The paper's three statements that ranges in Figure 12 do not overlap, on a `summary` from `rolling_summary`.
+
+    The summary needs the lengths 4 and 6. Each value is the least gap between the ranges; the statement holds if it is
+    positive.
+    """
 
     def gap(n: int, most: int, least: int) -> float:
         rows = summary.loc[[n]]
@@ -111,7 +139,10 @@ def separations(summary: pd.DataFrame) -> pd.Series:
 
 
 def explained_by_ups(summary: pd.DataFrame) -> pd.Series:
-    """By n: the share of the variance among the patterns' medians that their number of ups accounts for."""
+    """For each length in a `summary` from `rolling_summary`, how much a pattern's number of ups says about its median.
+
+    This is a share of the variance among the medians: 1 means that the order of the moves does not matter.
+    """
     medians = summary["median"]
     within = medians - summary.groupby(["n", "ups"])["median"].transform("mean")
     return (1 - within.groupby("n").var() / medians.groupby("n").var()).rename("explained by ups")

@@ -30,7 +30,8 @@ def reversal_test(returns: pd.DataFrame, periods: int = 4, permutations: int = 1
     Stocks move together, so each shuffle reorders whole days, for all stocks alike. `z` is the distance from the
     shuffles' mean in their standard deviations, and `p_value` is two-sided. The rest is about a trader who each day
     bets against each stock's last move: `gain` is the daily return beyond drift, and `spread` the bid-ask spread that
-    would take it all, both in basis points (hundredths of a percent).
+    would take it all, both in basis points (hundredths of a percent). `returns` comes from `stock_returns`. There are
+    `permutations` shuffles, drawn from `seed`.
     """
     rng, permutations = np.random.default_rng(seed), count("permutations", permutations, 9)
     parts = np.array_split(np.arange(len(returns)), count("periods", periods, 1, len(returns) // 20))
@@ -63,8 +64,9 @@ def power(
 ) -> pd.Series:
     """How often `future` new days reveal, at 5%, a memory that is really there.
 
-    The simulated moves have this first `autocorrelation` and share of ups. One test looks at the new days'
-    autocorrelation. The other is `out_of_sample`'s: two-day patterns, learnt from `past` days, must beat a constant.
+    It simulates `histories` series of moves from `seed`, with this first `autocorrelation` and the share `p_up` of ups.
+    One test looks at the new days' autocorrelation. The other is `out_of_sample`'s: two-day patterns, learnt from
+    `past` days, must beat a constant.
     """
     rng, rho = np.random.default_rng(seed), number("autocorrelation", autocorrelation)
     draws = rng.random((count("past", past, 10) + count("future", future, 10), count("histories", histories, 1)))

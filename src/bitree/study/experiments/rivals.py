@@ -19,7 +19,11 @@ from bitree.study.inputs.dataset import Dataset
 
 
 def contest(data: Dataset, rate: float | None = None) -> dict[str, tuple[Chain, pd.DataFrame]]:
-    """Every chain that has its price history, with `price_quotes` of it, by a name such as "SPY 2022-08-26"."""
+    """Price every chain in `data` that has its price history, at `rate` or else at each day's bill rate.
+
+    The result maps a name such as "SPY 2022-08-26" to the chain and its `price_quotes`. A chain that cannot be priced
+    is left out with a note.
+    """
     entries = {}
     for file in data.folder.dated("options"):
         try:
@@ -39,7 +43,7 @@ def variations(chain: Chain, data: Dataset) -> pd.DataFrame:
 
     Dividends are the last year's, in cash where `data` has them and as a yield where it has both kinds of close;
     failing both, they are what put-call parity implies. The two formulas have no American form. A calibrated σ is
-    fitted to the very quotes that it is scored on.
+    fitted to the very quotes that it is scored on. `chain` comes from `Dataset.chain` or `contest`.
     """
     with _notes_about(chain):
         rows = {"as in the paper": {model: _error(chain, model) for model in MODELS}}

@@ -27,10 +27,12 @@ def stock_table(
     align: str = "end",
     rule: Callable[[pd.Series], pd.Series] = signs,
 ) -> pd.DataFrame:
-    """One row a cell: ticker, n, pattern, label, p and stars, with the asset's `name`, `returns` and `status`.
+    """Tables 2 and 3 from the prices in `data`, between the first and the last day of `window`.
 
-    The status is "ok", "partial" (the history misses part of the window), "unavailable", or a stand-in's caveat.
-    `rule` turns closes into ups and downs.
+    A row is a cell: `ticker`, `n`, `pattern`, `label`, the share `p` and its `stars`, with the asset's `name`, number
+    of `returns` and `status`. That is "ok", "partial" (the history misses part of the window), "unavailable", or a
+    stand-in's caveat. `close` is "adj_close" or "close", `align` cuts blocks from the "end" or the "start", and `rule`
+    turns closes into ups and downs.
     """
     window, rows = paper.Window(*map(pd.Timestamp, window)), []
     for ticker in data.assets:
@@ -58,7 +60,7 @@ def stock_table(
 
 
 def starred(table: pd.DataFrame) -> pd.DataFrame:
-    """A `stock_table` for reading: a row an asset, a column a pattern, and each probability with its stars."""
+    """A `table` from `stock_table` as text, with stars: a row for each asset, and a column for each pattern."""
     marks = ["*" * stars for stars in table["stars"].fillna(0)]
     text = [UNAVAILABLE if np.isnan(p) else f"{p:.3f}{mark}" for p, mark in zip(table["p"], marks, strict=True)]
     names = table["name"].where(table["status"] != "partial", table["name"] + " (partial)")
@@ -67,7 +69,11 @@ def starred(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def agreement(table: pd.DataFrame) -> pd.Series:
-    """How the complete rows of a `stock_table` compare with the printed ones. Equal means to three decimals."""
+    """Compare a `table` from `stock_table` with the paper's printed cells.
+
+    The result counts the `cells` of its complete rows, those `equal` to three decimals and those with `stars_equal`,
+    and gives the `mean_difference` and the `largest`.
+    """
     both = table[table["status"] == "ok"].merge(
         paper.printed_tables(), on=["ticker", "pattern"], suffixes=("", "_printed")
     )
@@ -89,7 +95,10 @@ def agreement(table: pd.DataFrame) -> pd.Series:
 
 
 def sensitivity(data: Dataset, window: paper.Window = paper.INFERRED_WINDOW) -> pd.DataFrame:
-    """`agreement` under our conventions, and with each one changed alone."""
+    """The `agreement` of `data` with the printed tables on `window`: under our conventions, and with each one changed.
+
+    The conventions are what counts as an up, where the blocks begin, and whether closes are adjusted.
+    """
     tables = {
         "our conventions": stock_table(data, window),
         "a flat day counts as up": stock_table(data, window, rule=lambda closes: 1 - signs(1 / closes)),
@@ -104,9 +113,11 @@ def sensitivity(data: Dataset, window: paper.Window = paper.INFERRED_WINDOW) -> 
 
 
 def star_counts(table: pd.DataFrame) -> pd.Series:
-    """The counts of assets that the text of §7 quotes, from a `stock_table`. Significant means one star or more.
+    """The counts of assets that the text of §7 quotes, from a `table` of `stock_table`.
 
-    A run of ups or of downs that ties with another pattern is not counted as the likeliest, or the rarest.
+    `up_likelier` rise more often than not, and `up_significant` have a star for that. For n = 2 and 3, `down_n` and
+    `up_n` have a star on n downs or n ups; `down_rarest_n` and `up_top_n` also have it as their rarest or likeliest
+    pattern, ties not counted; and `mostly_up_n` have a starred likeliest pattern with at most one down.
     """
     cells = table.dropna(subset="p")
     p = cells.pivot(index="ticker", columns="pattern", values="p")
@@ -124,9 +135,10 @@ def star_counts(table: pd.DataFrame) -> pd.Series:
 
 
 def window_search(data: Dataset, starts: paper.Window, ends: paper.Window, stride: int = 1) -> pd.DataFrame:
-    """The mean distance from the printed cells, for each first day (rows, every `stride`th) and last day (columns).
+    """The mean distance of `data`'s cells from the printed ones, for many windows.
 
-    Only assets with prices for the whole stated window take part.
+    The rows are every `stride`th first day between the two dates of `starts`, and the columns every last day between
+    those of `ends`. Only assets with prices for the whole stated window take part.
     """
     days = sessions()
     first = days[(days >= starts[0]) & (days <= starts[1])][::stride]
@@ -146,7 +158,7 @@ def window_search(data: Dataset, starts: paper.Window, ends: paper.Window, strid
 
 
 def best_window(search: pd.DataFrame) -> paper.Window:
-    """Where a `window_search` is least."""
+    """The first and the last day at which the distance in `search`, from `window_search`, is least."""
     row, column = np.unravel_index(search.to_numpy().argmin(), search.shape)
     return paper.Window(search.index[int(row)], pd.Timestamp(search.columns[int(column)]))
 

@@ -40,7 +40,10 @@ def printed_table1() -> pd.DataFrame:
 
 
 def printed_tables() -> pd.DataFrame:
-    """Tables 2 and 3, one row a cell, with one misprint mended: VZ's 0.493 and 0.517 cannot sum to 1."""
+    """The paper's Tables 2 and 3, with a row for each cell: `ticker`, `n`, `pattern`, `p` and `stars`.
+
+    One misprint is mended: VZ's 0.493 and 0.517 cannot sum to 1, so the second is 0.507.
+    """
     table = pd.read_csv(PAPER / "tables_2_3.csv", dtype={"pattern": str})
     table.loc[(table["ticker"] == "VZ") & (table["pattern"] == "1"), "p"] = 0.507
     return table

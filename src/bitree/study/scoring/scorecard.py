@@ -26,6 +26,7 @@ def scorecard(data: Dataset, rate: float | None = None, shuffles: int = 0, seed:
     The columns are `claim`, what the `paper` says, `ours`, `verdict` and `note`; the `part` of the paper; the verdict
     `on_stated_dates`, which differs where we judge on the inferred window; and, for the claims on DIA's patterns,
     `shuffles_passing`: the share of `shuffles` of its days, which have no memory, that would count as reproducing it.
+    The shuffles are drawn from `seed`. `rate` takes the place of the bill rate, for the option prices.
     """
     patterns, stocks = PatternClaims(data), StockClaims(data)
     parts = {
