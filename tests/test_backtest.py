@@ -111,6 +111,7 @@ def test_the_tables(result):
     assert result.errors("moneyness")["quotes"].xs("ma1", level="model").sum() == len(quotes)
     control = result.controls().loc["GARCH in all"]
     assert control["difference"] == pytest.approx(row["dollars"] - result.errors().loc["black_scholes", "dollars"])
+    assert 0 < control["independent_dates"] <= 12
     assert control["low"] < control["difference"] < control["high"]
     assert result.confidence_set()[result.daily().mean().idxmin()] == 1
 
@@ -173,6 +174,26 @@ def test_the_screen_drops_a_stale_quote_and_no_other(kind, row, direction, sigma
     assert not in_arbitrage(quotes, 100, 0.05, 1 / 252, 0.02).any()
     quotes.loc[row, ["bid", "ask"]] += 1.5 * direction
     assert np.flatnonzero(in_arbitrage(quotes, 100, 0.05, 1 / 252, 0.02)).tolist() == [row]
+
+
+def test_the_screen_sees_a_wide_butterfly():
+    quotes = {"strike": [90, 95, 100, 105, 110], "bid": [11.9, 8, 7.5, 3, 1.9], "ask": [12, 10, 7.6, 5.5, 2]}
+    bad = in_arbitrage(pd.DataFrame(quotes).assign(kind="call", steps=100), 100, 0, 1 / 252, 0.02)
+    assert np.flatnonzero(bad).tolist() == [2]
+
+
+def test_a_failed_refit_drops_no_sale(monkeypatch):
+    from bitree.study.experiments import hedging
+
+    def fit(prices):
+        if len(prices) > 1300:
+            raise bt.EstimationError("Not stationary.")
+        return bt.fit_garch(prices)
+
+    monkeypatch.setattr(hedging, "fit_garch", fit)
+    monkeypatch.setattr(hedging, "REFIT", 60)
+    with pytest.warns(bt.BitreeWarning, match="2 refit.*earlier fit"):
+        assert len(study.hedged_sales(CLOSES, steps=10).index.unique("date")) == 13
 
 
 def test_intervals_allow_for_dependence_between_days():

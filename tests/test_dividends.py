@@ -136,6 +136,14 @@ def test_around_an_ex_date_none_is_lost_or_doubled(day):
     assert len(bt.project_dividends(paid, day, steps)) == (5 if day < pd.Timestamp("2025-09-19") else 4)
 
 
+def test_on_every_day_of_seven_years_the_next_dividend_is_foreseen():
+    fridays = pd.date_range("2016", "2025", freq="WOM-3FRI")[2::3]
+    for ex_date in fridays[5:-1]:
+        for day in pd.bdate_range(end=ex_date, periods=9)[:-1]:
+            schedule = bt.project_dividends(pd.Series(1.0, fridays), day, 280)
+            assert (min(schedule), sum(schedule.values())) == (bt.steps_until(day, [ex_date])[0], 5), day
+
+
 def test_a_history_that_has_stopped_is_noted():
     paid = history("2024-03-15", "2024-06-21", "2024-09-20", "2024-12-20")
     with pytest.warns(bt.BitreeWarning, match="older than usual"):

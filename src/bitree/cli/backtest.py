@@ -17,12 +17,12 @@ from bitree.data.history import pick_close
 from bitree.data.prices import read_prices
 from bitree.data.sources import stem_of
 from bitree.errors import NotEnoughData
-from bitree.statistics.losses import FEWEST_DAYS
+from bitree.statistics.losses import ENOUGH_DAYS, FEWEST_DAYS
 from bitree.study.experiments.contenders import CONTENDERS
 from bitree.study.experiments.scores import Backtest
 
 _HEADINGS = {"dollars": "error $", "bias": "bias $", "points": "error pts", "points_bias": "bias pts"}
-_HEADINGS |= {"inside": "in spread", "dates_won": "dates won", "p_value": "best? p"}
+_HEADINGS |= {"inside": "in spread", "dates_won": "dates won", "independent_dates": "worth", "p_value": "best? p"}
 
 
 def backtest(
@@ -84,6 +84,10 @@ def _summarise(result: Backtest) -> None:
         _show("What one change does to the error, in dollars, with a 95% interval (below zero is better)", controls)
         if len(result.daily()) < FEWEST_DAYS:
             click.echo(f"Intervals and p-values need {FEWEST_DAYS} dates.")
+        elif (controls["independent_dates"] < ENOUGH_DAYS).any():
+            click.echo(
+                f"Where the dates are worth under {ENOUGH_DAYS} independent ones, the interval is much too narrow."
+            )
         for by in ("year", "moneyness"):
             _show_by(result, by)
     _show_by(result, "maturity")

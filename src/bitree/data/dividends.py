@@ -14,6 +14,7 @@ from bitree.data.tickers import choose_ticker, named_in, rows_of
 from bitree.errors import BitreeError
 
 _YEAR = pd.DateOffset(years=1)
+_LATE = pd.Timedelta(days=10)  # an ex-date can come this much after its anniversary, and is still expected
 
 
 def read_dividends(
@@ -62,7 +63,7 @@ def project_dividends(history: pd.Series, date: str | Date, steps: int) -> dict[
     day, steps = day_of("date", date), count("steps", steps)
     known = history.set_axis(history.index.tz_localize(None).normalize()).sort_index().loc[:day]
     known = known[numbers("a dividend", known, "non-negative") > 0]
-    recent = known[known.index > day - _YEAR]
+    recent = known[known.index > day - _YEAR - _LATE]
     if recent.empty:
         note(f"There is no dividend in the twelve months to {day:%Y-%m-%d}, so none is assumed.")
         return {}
@@ -75,7 +76,7 @@ def project_dividends(history: pd.Series, date: str | Date, steps: int) -> dict[
         (paid, cash) for paid, cash in zip(recent.index, recent, strict=True) if (paid + _YEAR - last).days > usual / 3
     ]
     repeats = [(_matching(paid, years), cash) for paid, cash in due for years in range(1, steps // 250 + 3)]
-    # One that is due by the matching day but not by the calendar has not been paid, and so comes tomorrow.
+    # One whose matching day has passed without a payment is late, and is expected tomorrow.
     ahead = np.maximum(steps_until(day, [later for later, _ in repeats]), 1).tolist()
     schedule: dict[int, float] = {}
     for step, (_, cash) in sorted(zip(ahead, repeats, strict=True)):

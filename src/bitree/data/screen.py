@@ -35,8 +35,21 @@ def _blame(strike: Floats, bid: Floats, ask: Floats) -> Floats:
     gain = bid[:, None] - ask  # from selling the row's contract and buying the column's
     spreads = gain > np.maximum(strike - strike[:, None], 0) + _ROUNDING
     blame = (spreads.sum(axis=0) + spreads.sum(axis=1)).astype(float)
-    share = (strike[2:] - strike[1:-1]) / np.maximum(strike[2:] - strike[:-2], _ROUNDING)
-    butterflies = bid[1:-1] > share * ask[:-2] + (1 - share) * ask[2:] + _ROUNDING
-    if len(butterflies):
-        blame += np.convolve(butterflies, [1.0, 1.5, 1.0])  # the middle quote is the likeliest culprit
+    hull = _lower_hull(strike, ask)  # the cheapest pair of contracts that pays at least as much as one between them
+    for middle in np.flatnonzero(bid > np.interp(strike, strike[hull], ask[hull]) + _ROUNDING):
+        right = min(np.searchsorted(hull, middle), len(hull) - 1)
+        blame[[hull[right - 1], middle, hull[right]]] += 1.0, 1.5, 1.0  # the middle quote is the likeliest culprit
     return np.asarray(blame)
+
+
+def _lower_hull(x: Floats, y: Floats) -> list[int]:
+    """The corners of the highest convex line under the points, by rising `x`."""
+    hull, points = list[int](), list(zip(x.tolist(), y.tolist(), strict=True))
+    for i, (x2, y2) in enumerate(points):
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = points[hull[-2]], points[hull[-1]]
+            if (y1 - y0) * (x2 - x0) < (y2 - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append(i)
+    return hull

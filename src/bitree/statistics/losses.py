@@ -8,6 +8,7 @@ import pandas as pd
 from bitree.checks import Floats
 
 FEWEST_DAYS = 10
+ENOUGH_DAYS = 30  # independent ones; with fewer, the bootstrap's intervals are much too narrow
 RESAMPLES = 2000
 
 
@@ -33,6 +34,13 @@ def resampled_means(totals: pd.DataFrame, counts: pd.Series, seed: int = 0) -> p
 def interval(resamples: pd.Series) -> dict[str, float]:
     """The middle 95%, as `low` and `high`."""
     return {"low": float(resamples.quantile(0.025)), "high": float(resamples.quantile(0.975))}
+
+
+def independent_days(values: pd.Series) -> float:
+    """Roughly how many independent days `values` are worth, from their first autocorrelation ρ: N(1 − ρ)/(1 + ρ)."""
+    centred = (values - values.mean()).to_numpy()
+    rho = max(centred[1:] @ centred[:-1] / (centred @ centred), 0) if centred.any() else 0
+    return float(round(len(values) * (1 - rho) / (1 + rho)))
 
 
 def confidence_set(losses: pd.DataFrame, seed: int = 0) -> pd.Series:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bitree.checks import Floats, choice, count, instance, note, number
 from bitree.data.calendar import sessions
-from bitree.errors import BitreeError, BitreeWarning, NotEnoughData
+from bitree.errors import BitreeError, BitreeWarning, EstimationError, NotEnoughData
 from bitree.models.processes import Process
 from bitree.models.states import GARCH, Markov
 from bitree.pricing.claims import KINDS
@@ -43,14 +43,19 @@ def hedged_sales(
     choice("kind", kind, KINDS)
     values, rows, failed = price_history(closes, least=WARM_UP + steps + 1), {}, []
     option = {"strike": number("moneyness", moneyness, "positive"), "kind": kind, "rate": rate}
-    growth, fitted_at, fits = (1 + rate * DAY) ** np.arange(steps, -1, -1), -REFIT, None
+    growth, fitted_at, tried_at, stale = (1 + rate * DAY) ** np.arange(steps, -1, -1), 0, 0, []
+    fits: tuple[GARCH, Markov] | None = None
     for sale in range(WARM_UP, len(values) - steps, steps):
         prices = values[: sale + steps + 1] / values[sale]
         try:
-            if sale - fitted_at >= REFIT or fits is None:
-                past = values[: sale + 1][-LONG_FIT - 1 :]
-                fits, fitted_at = (fit_garch(past).model, fit_markov(past).model), sale
-            assert fits
+            if fits is None or sale - tried_at >= REFIT:
+                past, tried_at = values[: sale + 1][-LONG_FIT - 1 :], sale
+                try:
+                    fits, fitted_at = (fit_garch(past).model, fit_markov(past).model), sale
+                except EstimationError as reason:  # to drop these sales would hide the wildest years
+                    if fits is None:
+                        raise
+                    stale.append(f"{closes.index[sale]:%Y-%m-%d}: {reason}")
             hedges = dict(_hedges(prices, sale, fitted_at, *fits, option))
         except BitreeError as reason:
             failed.append(f"{closes.index[sale]:%Y-%m-%d}: {reason}")
@@ -60,6 +65,8 @@ def hedged_sales(
             rows[closes.index[sale], model] = premium * growth[0], shares @ np.diff(prices[sale:] * growth), payoff
     if not rows:
         raise NotEnoughData(f"No sale could be hedged by every model. {failed[0]}")
+    if stale:
+        note(f"{len(stale)} refit(s) failed, so the earlier fit stayed in use. The first is of {stale[0]}")
     if failed:
         note(f"{len(failed)} sale(s) are left out for all models, because one failed. The first is of {failed[0]}")
     table = 100 * pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(list(rows), names=["date", "model"]))

@@ -39,6 +39,10 @@ def reversal_test(returns: pd.DataFrame, periods: int = 4, permutations: int = 1
     for days in [returns, *(returns.iloc[part] for part in parts if periods > 1)]:
         values = days.to_numpy()
         moves = np.where(values > FLAT, 1.0, -1.0)
+        if (still := moves.std(axis=0) == 0).any():
+            raise NotEnoughData(
+                f"{days.columns[still][0]} moves only one way from {days.index[0]:%Y-%m-%d} on. Leave it out."
+            )
         scores = (moves - moves.mean(axis=0)) / moves.std(axis=0)
         seen = _lagged(scores)
         shuffled = np.array([_lagged(scores[rng.permutation(len(scores))]) for _ in range(permutations)])

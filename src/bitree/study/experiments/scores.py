@@ -10,7 +10,7 @@ import pandas as pd
 
 from bitree.checks import choice
 from bitree.errors import NotEnoughData
-from bitree.statistics.losses import confidence_set, interval, resampled_means
+from bitree.statistics.losses import confidence_set, independent_days, interval, resampled_means
 from bitree.study.experiments.chains import MONEYNESS_BANDS, MONEYNESS_EDGES
 from bitree.study.experiments.contenders import CONTENDERS, controls
 
@@ -101,7 +101,8 @@ class Backtest:
         """What each single change does to the mean absolute error, in dollars: below zero, `model` beats `against`.
 
         `low` and `high` bound a 95% interval from the stationary bootstrap of whole dates, which needs ten of them.
-        `dates_won` is the share of dates on which `model` has the smaller error.
+        `dates_won` is the share of dates on which `model` has the smaller error. `independent_dates` is what the dates are
+        worth, given how alike neighbouring ones are. Under 30, the interval is much too narrow.
         """
         daily, counts = self.daily(), self.scored.groupby("date").size()
         totals = daily.mul(counts, axis=0)
@@ -110,6 +111,7 @@ class Backtest:
             change: {"model": model, "against": rival, "difference": means[model] - means[rival]}
             | interval(resamples[model] - resamples[rival])
             | {"dates_won": (daily[model] < daily[rival]).mean()}
+            | {"independent_dates": independent_days(daily[model] - daily[rival])}
             for change, (model, rival) in controls(self.models).items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("change")
