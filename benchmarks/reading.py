@@ -71,7 +71,7 @@ def expected(work, path):
 
 
 def timed(read, work, path):
-    """The median of five or more calls after a first, and how far that first one raised the process's memory."""
+    """The mean processor time of five or more calls after a first, and how far that one raised the memory."""
     warnings.simplefilter("ignore", bt.BitreeWarning)
     sessions()
     process, done, times = psutil.Process(), threading.Event(), []
@@ -85,13 +85,13 @@ def timed(read, work, path):
     answer = read(work, path)
     sizes.append(process.memory_info().rss)
     done.set()
-    while len(times) < 5 or sum(times) < 1.5:
-        start = time.perf_counter()
+    while len(times) < 5 or sum(times) < 1:
+        start = time.process_time()
         read(work, path)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     if read is with_bitree:
         np.testing.assert_allclose(answer, expected(work, path), rtol=1e-14)
-    return float(np.median(times)), (max(sizes) - sizes[0]) / 1e6
+    return float(np.mean(times)), (max(sizes) - sizes[0]) / 1e6
 
 
 def row(title, work, path):

@@ -16,7 +16,9 @@ PRICES, CHAIN = SAMPLE / "prices" / "DJIA100.csv", SAMPLE / "options" / "DJIA100
 
 def table_of(result):
     assert result.exit_code == 0, result.stderr
-    return pd.read_csv(io.StringIO(result.stdout), dtype={"pattern": str})
+    table = pd.read_csv(io.StringIO(result.stdout), dtype={"pattern": str})
+    text = pd.read_csv(io.StringIO(result.stdout), dtype=str)  # pandas 2 reads a float's last digit loosely
+    return table.assign(**text[table.select_dtypes(float).columns].astype(float))
 
 
 def test_price_prints_what_the_library_gives(bitree):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bitree.checks import Floats, choice, count, instance, note, number
 from bitree.data.calendar import sessions
-from bitree.errors import BitreeError, BitreeWarning, NotEnoughData
+from bitree.errors import BitreeError, BitreeWarning, EstimationError, NotEnoughData
 from bitree.models.processes import Process
 from bitree.models.states import GARCH, Markov
 from bitree.pricing.claims import KINDS
@@ -35,21 +35,27 @@ def hedged_sales(
 
     The strike is `moneyness` × the spot. Give `closes` adjusted for dividends; the first five years only serve to fit.
     By date of sale and model, the result has the `premium`, the `gain` on the shares, the `payoff`, and the `error`
-    that is left: premium + gain − payoff. All are in percent of the spot at the sale, with interest to expiry.
+    that is left: premium + gain − payoff. All are in percent of the spot at the sale, with interest to expiry. `kind`
+    is "call" or "put", and `rate` a yearly decimal.
     """
     instance("closes", closes, pd.Series, "a Series by date")
     steps, rate = count("steps", steps, 1, 252), number("rate", rate)
     choice("kind", kind, KINDS)
     values, rows, failed = price_history(closes, least=WARM_UP + steps + 1), {}, []
     option = {"strike": number("moneyness", moneyness, "positive"), "kind": kind, "rate": rate}
-    growth, fitted_at, fits = (1 + rate * DAY) ** np.arange(steps, -1, -1), -REFIT, None
+    growth, fitted_at, tried_at, stale = (1 + rate * DAY) ** np.arange(steps, -1, -1), 0, 0, []
+    fits: tuple[GARCH, Markov] | None = None
     for sale in range(WARM_UP, len(values) - steps, steps):
         prices = values[: sale + steps + 1] / values[sale]
         try:
-            if sale - fitted_at >= REFIT or fits is None:
-                past = values[: sale + 1][-LONG_FIT - 1 :]
-                fits, fitted_at = (fit_garch(past).model, fit_markov(past).model), sale
-            assert fits
+            if fits is None or sale - tried_at >= REFIT:
+                past, tried_at = values[: sale + 1][-LONG_FIT - 1 :], sale
+                try:
+                    fits, fitted_at = (fit_garch(past).model, fit_markov(past).model), sale
+                except EstimationError as reason:  # to drop these sales would hide the wildest years
+                    if fits is None:
+                        raise
+                    stale.append(f"{closes.index[sale]:%Y-%m-%d}: {reason}")
             hedges = dict(_hedges(prices, sale, fitted_at, *fits, option))
         except BitreeError as reason:
             failed.append(f"{closes.index[sale]:%Y-%m-%d}: {reason}")
@@ -59,6 +65,8 @@ def hedged_sales(
             rows[closes.index[sale], model] = premium * growth[0], shares @ np.diff(prices[sale:] * growth), payoff
     if not rows:
         raise NotEnoughData(f"No sale could be hedged by every model. {failed[0]}")
+    if stale:
+        note(f"{len(stale)} refit(s) failed, so the earlier fit stayed in use. The first is of {stale[0]}")
     if failed:
         note(f"{len(failed)} sale(s) are left out for all models, because one failed. The first is of {failed[0]}")
     table = 100 * pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(list(rows), names=["date", "model"]))
@@ -110,7 +118,8 @@ def hedge_errors(sales: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     """From `hedged_sales`, by model: the `mean` error, and its root mean square `rms`, in percent of the spot.
 
     `difference` is that less Black-Scholes', with a 95% interval from `low` to `high`. `same_premium` is the root mean
-    square if every model had been paid Black-Scholes' price, which leaves only the hedges to differ.
+    square if every model had been paid Black-Scholes' price, which leaves only the hedges to differ. `sales` is that
+    function's table, and `seed` is for the bootstrap.
     """
     errors, premiums = (sales[name].unstack()[list(HEDGERS)] for name in ("error", "premium"))
     paid_alike = errors - premiums.sub(premiums["black_scholes"], axis=0)
@@ -125,7 +134,8 @@ def next_day_hedges(result: Backtest, dividends: pd.Series | None = None, seed: 
     """Hold each listed contract short for a day against each model's delta, in a `backtest` run with `deltas=True`.
 
     By model: the root mean square `rms` of the day's gain in dollars, and its `difference` from Black-Scholes' with a
-    95% interval. The shares earn the `dividends`, a history by ex-date. The last five steps are left out.
+    95% interval. The shares earn the `dividends`, a history by ex-date. The last five steps are left out. `result` is
+    that backtest, and `seed` is for the bootstrap.
     """
     if "black_scholes_delta" not in (today := result.scored):
         raise BitreeError("This needs the models' deltas. Run backtest with deltas=True.")
