@@ -37,7 +37,7 @@ def _blame(strike: Floats, bid: Floats, ask: Floats) -> Floats:
     blame = (spreads.sum(axis=0) + spreads.sum(axis=1)).astype(float)
     hull = _lower_hull(strike, ask)  # the cheapest pair of contracts that pays at least as much as one between them
     for middle in np.flatnonzero(bid > np.interp(strike, strike[hull], ask[hull]) + _ROUNDING):
-        right = min(np.searchsorted(hull, middle), len(hull) - 1)
+        right = min(int(np.searchsorted(hull, middle)), len(hull) - 1)
         blame[[hull[right - 1], middle, hull[right]]] += 1.0, 1.5, 1.0  # the middle quote is the likeliest culprit
     return np.asarray(blame)
 

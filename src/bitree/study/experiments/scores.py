@@ -101,8 +101,8 @@ class Backtest:
         """What each single change does to the mean absolute error, in dollars: below zero, `model` beats `against`.
 
         `low` and `high` bound a 95% interval from the stationary bootstrap of whole dates, which needs ten of them.
-        `dates_won` is the share of dates on which `model` has the smaller error. `independent_dates` is what the dates are
-        worth, given how alike neighbouring ones are. Under 30, the interval is much too narrow.
+        `dates_won` is the share of dates on which `model` has the smaller error. `independent_dates` is what the
+        dates are worth, given how alike neighbouring ones are. Under 30, the interval is much too narrow.
         """
         daily, counts = self.daily(), self.scored.groupby("date").size()
         totals = daily.mul(counts, axis=0)
