@@ -116,6 +116,7 @@ def test_a_chain_on_several_cores_equals_its_contracts_alone():
 
 
 @pytest.mark.parametrize(("kind", "paid", "edge"), [("put", 0.0, "highest"), ("call", 0.9, "lowest")])
+@pytest.mark.filterwarnings("ignore:A dividend yield of")
 def test_the_boundary_is_the_full_trees(kind, paid, edge):
     tree = bt.AdditiveMarket(MODEL, spot=323, rate=0.3, dividend_yield=paid).tree(14)
     expected = bt.replicate(tree, bt.Vanilla(323, kind), "american").boundary()[edge]

@@ -234,7 +234,7 @@ def _calendar_days(cells: Cells, parts: Integers, dayfirst: bool | None, history
         if swap
         else _days(year, first, second)
     )
-    days[second >= 10_000] = np.datetime64("1899-12-30") + second[second >= 10_000]
+    days[second >= 10_000] = np.datetime64("1899-12-30") + second[second >= 10_000].astype("m8[D]")
     order = f" when read {'day' if swap else 'month'} first" * bool(either.any())
     _refuse(np.isnat(days), cells, f"{{}} is no date{order}.")
     if dayfirst is None and (either & short).all():
@@ -248,9 +248,9 @@ def _days(year: Integers, month: Integers, day: Integers) -> Days:
     """NaT where there is no such day."""
     months = 12 * (year - 1970) + month - 1
     starts = np.arange(months.min(), months.max() + 2).astype("M8[M]").astype("M8[D]")
-    days = starts[months - months.min()] + (day - 1)
-    days[(month < 1) | (month > 12) | (day < 1) | (days >= starts[months - months.min() + 1])] = np.datetime64("NaT")
-    return np.asarray(days)
+    days = starts[months - months.min()] + (day - 1).astype("m8[D]")
+    real = (month >= 1) & (month <= 12) & (day >= 1) & (days < starts[months - months.min() + 1])
+    return np.where(real, days, np.datetime64("NaT", "D"))
 
 
 def _unix_seconds(cells: Cells) -> Integers | None:
