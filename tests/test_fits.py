@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from arch import arch_model
 from statsmodels.regression.linear_model import OLS
 
@@ -88,7 +89,8 @@ def test_fits_that_are_refused(monkeypatch):
         bt.fit_garch(compounded(rng.normal(0, 0.01, 99)))
     with pytest.raises(bt.NotEnoughData, match="too short for order = 4"):
         bt.fit_markov(compounded(rng.normal(0.004, 0.01, 400)), 4)
-    with pytest.raises(bt.EstimationError, match="not stationary"):
+    gives_up = scipy.__version__.startswith("1.15.")  # whose optimiser stops short of the unit root
+    with pytest.raises(bt.EstimationError, match="not stationary" + "|did not converge" * gives_up):
         bt.fit_garch(compounded(rng.normal(0, 1, 1000) * np.geomspace(2e-3, 0.05, 1000)))
     with pytest.raises(bt.EstimationError, match="always rises"):
         bt.fit_markov([100, 101] * 100, 1)
