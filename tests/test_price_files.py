@@ -58,6 +58,7 @@ SEVERAL = {
     "2024-01-16,6,1002.25,1,1\n2024-01-17,7,999.75,1,1\n",
     "by ticker": "Ticker,YY,YY,ZZ,ZZ\nPrice,Open,Close,Open,Close\nDate,,,,\n2024-01-12,1,5,1,1001.5\n"
     "2024-01-16,1,6,1,1002.25\n2024-01-17,1,7,1,999.75\n",
+    "excel days": "Price,Close,Close\nTicker,YY,ZZ\nDate,,\n45303,5,1001.5\n45307,6,1002.25\n45308,7,999.75\n",
     "long": "date,symbol,close\n2024-01-12,YY,5\n2024-01-12,ZZ,1001.5\n2024-01-16,zz,1002.25\n2024-01-17,ZZ,999.75\n",
 }
 

@@ -15,7 +15,8 @@ from bitree.data.table import Table
 def ticker_column(table: Table) -> int | None:
     """The column that names each row's ticker. One of prices belongs to a ticker such as SYM."""
     for column in table.every("ticker"):
-        if not any(is_date(cell) or re.fullmatch(r"\d+[.,]\d*[1-9]0*", cell) for cell in table.sample(column)):
+        index = column == 0 and len(table.labels[0]) > 1  # pandas writes the names of a header's rows over it
+        if not index and not any(re.fullmatch(r"\d+[.,]\d*[1-9]0*", cell) for cell in table.sample(column)):
             return column
     return None
 
