@@ -1,5 +1,7 @@
 """The σ_z at which the lattice matches each quote (§5.1)."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -31,7 +33,8 @@ def implied_sigma(
     "below lower bound", "at lower bound", "above upper bound" (a call at or over the spot, a put at or over its
     strike) and "arbitrage" (the σ needed would put q outside (0, 1)).
     """
-    from bitree.pricing.inversion import ROUNDING, invert  # loads numba
+    from bitree.pricing.folding import shares  # these load numba
+    from bitree.pricing.inversion import ROUNDING, invert
 
     require_additive(model, "implied_sigma", "Use bitree.implied_volatility on its prices, for Black-Scholes' σ.")
     market = model.market(spot, rate, dividend_yield, dt, dividends)
@@ -55,8 +58,8 @@ def implied_sigma(
     status = np.select(list(obstacles.values()), list(obstacles), "ok")
 
     sigma = np.full(len(quotes), np.nan)
-    for american in (False, True):
-        if (rows := (status == "ok") & (early == american)).any():
+    for share, american in product(shares(model, contracts.steps), (False, True)):
+        if (rows := share & (status == "ok") & (early == american)).any():
             sigma[rows] = invert(market, contracts.take(rows), quotes[rows], floor[rows], american, tolerance)
     status[(status == "ok") & np.isnan(sigma)] = "arbitrage"
     index = prices.index if isinstance(prices, pd.Series) and len(prices) == len(sigma) else None

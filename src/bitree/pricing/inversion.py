@@ -10,15 +10,16 @@ from numpy.polynomial import chebyshev
 from bitree.checks import Floats, Integers
 from bitree.errors import ArbitrageError
 from bitree.models.markets import AdditiveMarket
-from bitree.pricing import kernels
+from bitree.pricing import backward, kernels
 from bitree.pricing.contracts import Contracts
 from bitree.pricing.formulas import normal_premium
-from bitree.pricing.lattice import Pass, build, in_parallel
+from bitree.pricing.lattice import Pass, lattice_of
 
 ROUNDING = 1e-12  # of the spot: differences below this are noise
 _PRECISION = 1e-10  # of a quote's time value
 _MOST_ROUNDS = 100
 _SHARED_PASSES = 16
+_MOST_SHARED_ROWS = 16
 
 Pricer = Callable[[Integers, Floats], Floats]  # from rows and a σ for each, to a value for each
 
@@ -27,17 +28,14 @@ def invert(
     market: AdditiveMarket, contracts: Contracts, quotes: Floats, floor: Floats, early: bool, tolerance: float
 ) -> Floats:
     """The σ that gives each quote, which lies above its `floor`; NaN where only an arbitrage would."""
-    strike, steps, sign, _ = contracts
+    steps = contracts.steps
     guess, slope = _bachelier_start(market, contracts, quotes)
     widest = replace(market, model=replace(market.model, sigma=1.5 * guess.max()))
-    lattice = build(widest, int(steps.max()), tolerance)
+    lattice = lattice_of(widest, int(steps.max()), tolerance)
 
     def exact(rows: Integers, sigma: Floats) -> Floats:
-        def work(part: Integers) -> Floats:
-            some = rows[part]
-            return kernels.each_with_own_sigma(lattice, sigma[part], steps[some], strike[some], sign[some], early)
-
-        return in_parallel(work, steps[rows], lattice.memory)
+        some = contracts.take(rows)
+        return _american(market, lattice, some, sigma) if early else _european(lattice, some, sigma)
 
     def solve(price: Pricer, rows: Integers) -> Floats:
         def time_value(rows: Integers, sigma: Floats) -> Floats:
@@ -47,7 +45,7 @@ def invert(
 
     # Long European quotes share a few passes. Whatever those leave in doubt gets passes of its own.
     sigma, long = np.full(len(quotes), np.nan), np.flatnonzero((steps >= 30) & (guess > np.median(guess) / 3))
-    if not early and len(long) > 2 * _SHARED_PASSES and lattice.memory <= 4:
+    if not early and len(long) > 2 * _SHARED_PASSES and len(lattice.lift) <= _MOST_SHARED_ROWS:
         shared = _SharedPasses(lattice, contracts, long, guess[long])
         closer = solve(shared.price, long)
         guess = np.where(np.isnan(closer), guess, closer)
@@ -56,6 +54,37 @@ def invert(
     if (rest := np.flatnonzero(np.isnan(sigma))).size:
         sigma[rest] = solve(exact, rest)[rest]
     return sigma
+
+
+def _european(lattice: kernels.Lattice, contracts: Contracts, sigma: Floats) -> Floats:
+    """Each contract's price at its own σ; NaN where that σ admits an arbitrage."""
+    (strike, steps, sign, _), prices = contracts, np.empty(len(sigma))
+
+    def work(rows: Integers) -> None:
+        prices[rows] = kernels.each_with_own_sigma(lattice, sigma[rows], steps[rows], strike[rows], sign[rows])
+
+    backward.in_parallel(work, lattice, steps)
+    return prices
+
+
+def _american(market: AdditiveMarket, lattice: kernels.Lattice, contracts: Contracts, sigma: Floats) -> Floats:
+    """The same with early exercise. Forward passes at the lowest and the highest σ find the nodes for all between."""
+    prices, ends = np.full(len(sigma), np.nan), np.unique([sigma.min(), sigma.max()])
+    passes = [Pass.over(lattice, each, int(contracts.steps.max())) for each in ends]
+    for forward in passes:
+        forward.reaches(len(forward.bands) - 1)
+    low, high = (forward.bands[: min(each.level for each in passes) + 1] for forward in (passes[0], passes[-1]))
+    bands = np.column_stack([np.minimum(low, high)[:, 0], np.maximum(low, high)[:, 1]])
+    # q is linear in 1/σ, so a node that is sound at both ends is sound between. One σ alone needs no such proof.
+    sound = passes[0].level if len(ends) == 1 else min(kernels.sound_until(lattice, each, bands) for each in ends)
+    if (sure := contracts.steps <= sound).any():
+        prices[sure] = backward.values(market, lattice, bands, contracts.take(sure), sigma[sure], True)[:, 0]
+    if len(ends) > 1:
+        lower = sigma <= min(np.sqrt(ends.prod()), np.nextafter(ends[1], 0))
+        for half in (~sure & lower, ~sure & ~lower):
+            if half.any():
+                prices[half] = _american(market, lattice, contracts.take(half), sigma[half])
+    return prices
 
 
 def _bachelier_start(market: AdditiveMarket, contracts: Contracts, quotes: Floats) -> tuple[Floats, Floats]:
@@ -85,7 +114,7 @@ class _SharedPasses:
         self.low, self.high = 0.8 / guess.max(), 1.2 / guess.min()
         to_series = np.linalg.inv(chebyshev.chebvander(self.nodes, _SHARED_PASSES - 1))
         sigmas, last = 1 / (self.low + (self.high - self.low) * (self.nodes + 1) / 2), int(contracts.steps.max())
-        passes = [Pass(lattice, sigma, *kernels.workspace(lattice, last)) for sigma in sigmas]
+        passes = [Pass.over(lattice, sigma, last) for sigma in sigmas]
         self.levels: dict[int, tuple[Floats, Floats]] = {}
         with suppress(ArbitrageError):  # at the lowest σ; later expiries then go without these passes
             for n in np.unique(contracts.steps[rows]).tolist():

@@ -1,7 +1,7 @@
-"""The lattice's inner loops, compiled by numba. `docs/algorithms.md` derives them.
+"""The lattice and its forward pass, compiled by numba. `docs/algorithms.md` derives them.
 
-A node at level n is (recent, ups): its last `memory` moves as bits, newest lowest, and the number of ups before them.
-Along a row of fixed `recent`, both the stock price and q are straight lines in `ups`, so each inner loop vectorises.
+A node at level n is (row, ups): what the process remembers, and a count of the up moves that it has absorbed. Along a
+row, both the stock price and q are straight lines in `ups`, so each inner loop vectorises.
 """
 
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from bitree.checks import Floats, Integers, note
 
@@ -33,61 +34,70 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 class Lattice(NamedTuple):
-    """S(n, recent, ups) = trend[n] + σ·(lowest[n] + lift[recent] + rise·ups). σ is left free, for calibration."""
+    """S(n, row, ups) = trend[n] + σ·(lowest[n] + lift[row] + rise·ups). σ is left free, for calibration."""
 
     trend: Floats
     lowest: Floats
     lift: Floats
+    fallen: Floats  # by row, what lift + rise·(added ups) comes to after a down move
     rise: float
-    memory: int
+    gap: float  # (z_u − z_d)/σ
+    child: Floats  # by row and move, the next row; 2.25 means row 2 with weight 3/4, and row 3 with weight 1/4
+    shift: NDArray[np.int8]  # by row and move, what is added to `ups`
+    rows: Integers  # how many are in use at each level
+    root: int  # its row
+    memory: int  # the moves before `ups` starts to count. A row is that many recent moves, or if 0, a point of a grid
     carry: float
     discount: float
     cash: Floats  # the dividend after each move; `trend` has lost it already
 
 
 @kernel
-def row_count(lattice: Lattice, n: int) -> int:
-    """How many values `recent` takes at level `n`."""
-    return 1 << min(n, lattice.memory)
-
-
-@kernel
-def stock_at(lattice: Lattice, sigma: float, n: int, recent: int, ups: int) -> float:
+def stock_at(lattice: Lattice, sigma: float, n: int, row: int, ups: int) -> float:
     """The stock price at a node."""
-    return float(lattice.trend[n] + sigma * (lattice.lowest[n] + lattice.lift[recent] + lattice.rise * ups))
+    return float(lattice.trend[n] + sigma * (lattice.lowest[n] + lattice.lift[row] + lattice.rise * ups))
 
 
 @kernel
-def down_child(lattice: Lattice, recent: int, ups: int) -> tuple[int, int]:
-    """Where a down move leads: the oldest recent move joins `ups`. An up move leads to the next row."""
-    return (2 * recent) & ((1 << lattice.memory) - 1), ups + (recent >> (lattice.memory - 1))
+def child_of(lattice: Lattice, row: int, move: int) -> tuple[int, int, float]:
+    """The two rows between which a move lands, and the weight of the second. They are the same if it lands on one."""
+    first = int(lattice.child[row, move])
+    share = lattice.child[row, move] - first
+    return first, first + (share > 0), share
 
 
 @kernel
-def q_line(lattice: Lattice, sigma: float, n: int, recent: int, ups: int) -> tuple[float, float]:
-    """q at a node, and what each further up adds to it."""
-    row, column = down_child(lattice, recent, ups)
-    forward = stock_at(lattice, sigma, n, recent, ups) * (1 + lattice.carry)
-    q = (forward - stock_at(lattice, sigma, n + 1, row, column) - lattice.cash[n + 1]) / (sigma * lattice.lift[1])
-    return q, lattice.carry * lattice.rise / lattice.lift[1]
+def q_terms(lattice: Lattice, n: int, row: int) -> tuple[float, float, float]:
+    """Along a row, q = base + tilt/σ + slope·ups: the forward's place between the two next prices."""
+    growth = 1 + lattice.carry
+    base = growth * (lattice.lowest[n] + lattice.lift[row]) - lattice.lowest[n + 1] - lattice.fallen[row]
+    tilt = growth * lattice.trend[n] - lattice.trend[n + 1] - lattice.cash[n + 1]
+    return base / lattice.gap, tilt / lattice.gap, lattice.carry * lattice.rise / lattice.gap
 
 
 @kernel
 def push(lattice: Lattice, sigma: float, n: int, low: int, high: int, now: Floats, later: Floats) -> float:
     """Pass the weights of level `n` on to the next. Returns the weight stranded at nodes with q outside (0, 1)."""
-    for row in range(row_count(lattice, n + 1)):
+    for row in range(lattice.rows[n + 1]):
         for ups in range(index(low), index(high + 1)):
             later[row, ups] = 0.0
     stranded = 0.0
-    for recent in range(row_count(lattice, n)):
-        first, slope = q_line(lattice, sigma, n, recent, low)
-        row, column = down_child(lattice, recent, low)
-        for i in range(high - low):
-            q, weight = first + slope * small(i), now[recent, index(low + i)]
-            sound = weight if 0 < q < 1 else 0.0
-            stranded += weight - sound
-            later[row + 1, index(column + i)] += sound * q
-            later[row, index(column + i)] += sound * (1 - q)
+    for row in range(lattice.rows[n]):
+        base, tilt, slope = q_terms(lattice, n, row)
+        first = base + tilt / sigma + slope * low
+        if not (0 < first < 1 and 0 < first + slope * (high - low) < 1):
+            for ups in range(low, high):
+                if not 0 < first + slope * (ups - low) < 1:
+                    stranded, now[row, ups] = stranded + now[row, ups], -now[row, ups]  # marked, for the error message
+        for move in range(2):
+            a, b, share = child_of(lattice, row, move)
+            chance, change = (first, slope) if move else (1 - first, -slope)
+            column = low + lattice.shift[row, move]
+            for target in range(a, b + 1):
+                part = share if target > a else 1 - share
+                for i in range(high - low):
+                    weight = max(now[row, index(low + i)], 0.0)
+                    later[target, index(column + i)] += weight * part * (chance + change * small(i))
     return stranded
 
 
@@ -95,8 +105,8 @@ def push(lattice: Lattice, sigma: float, n: int, low: int, high: int, now: Float
 def column_weight(weights: Floats, rows: int, ups: int) -> float:
     """The weight of all nodes with this number of earlier ups."""
     total = 0.0
-    for recent in range(rows):
-        total += weights[recent, ups]
+    for row in range(rows):
+        total += weights[row, ups]
     return total
 
 
@@ -112,7 +122,7 @@ def advance(
     allowance = NEGLIGIBLE / (4 * len(bands))
     for n in range(start, stop):
         low, high = bands[n, 0], bands[n, 1]
-        later, rows = weights[(n + 1) % 2], row_count(lattice, n + 1)
+        later, rows = weights[(n + 1) % 2], lattice.rows[n + 1]
         stranded += push(lattice, sigma, n, low, high, weights[n % 2], later)
         if stranded > NEGLIGIBLE / 2:
             return n, stranded
@@ -127,11 +137,25 @@ def advance(
 
 
 @kernel
+def sound_until(lattice: Lattice, sigma: float, bands: Integers) -> int:
+    """The first level at which a node in `bands` has q outside (0, 1), or else the last."""
+    for n in range(len(bands) - 1):
+        for row in range(lattice.rows[n]):
+            base, tilt, slope = q_terms(lattice, n, row)
+            for ups in (bands[n, 0], bands[n, 1] - 1):
+                if not 0 < base + tilt / sigma + slope * ups < 1:
+                    return n
+    return len(bands) - 1
+
+
+@kernel
 def workspace(lattice: Lattice, steps: int) -> tuple[Floats, Integers]:
     """Room for two levels, with all the weight at the root, and for the bands."""
-    weights = np.empty((2, 1 << lattice.memory, max(steps - lattice.memory, 0) + 2))
+    weights = np.empty((2, len(lattice.lift), max(steps - lattice.memory, 0) + 2))
     bands = np.empty((steps + 1, 2), dtype=np.int64)
-    weights[0, 0, 0], bands[0, 0], bands[0, 1] = 1.0, 0, 1
+    for row in range(lattice.rows[0]):
+        weights[0, row, 0] = row == lattice.root
+    bands[0, 0], bands[0, 1] = 0, 1
     return weights, bands
 
 
@@ -141,11 +165,10 @@ def expectation(
 ) -> float:
     """The discounted risk-neutral mean of a call's or put's payoff at level `n`."""
     low, high, total = bands[n, 0], bands[n, 1], 0.0
-    for recent in range(row_count(lattice, n)):
-        gain, slope = sign * (stock_at(lattice, sigma, n, recent, low) - strike), sign * sigma * lattice.rise
-        row = weights[n % 2, recent, low:high]
-        for i in range(len(row)):
-            total += row[i] * max(gain + slope * small(i), 0.0)
+    for row in range(lattice.rows[n]):
+        gain, slope = sign * (stock_at(lattice, sigma, n, row, low) - strike), sign * sigma * lattice.rise
+        for i in range(high - low):
+            total += weights[n % 2, row, index(low + i)] * max(gain + slope * small(i), 0.0)
     return total * lattice.discount**n
 
 
@@ -161,75 +184,11 @@ def european(
 
 
 @kernel
-def roll_back(
-    lattice: Lattice,
-    sigma: float,
-    steps: int,
-    start: int,
-    stop: int,
-    values: Floats,
-    bands: Integers,
-    strike: float,
-    sign: float,
-    early: bool,
-) -> None:
-    """Fill in the values from level `start` back to `stop`; level n lives in `values[n % 2]`. Skipped nodes get 0."""
-    gain_slope, discount = sign * sigma * lattice.rise, lattice.discount
-    for n in range(start, stop - 1, -1):
-        low, high = bands[n, 0], bands[n, 1]
-        now, later = values[n % 2], values[(n + 1) % 2]
-        for recent in range(row_count(lattice, n)):
-            gain = sign * (stock_at(lattice, sigma, n, recent, low) - strike)
-            if n == steps:
-                for i in range(high - low):
-                    now[recent, index(low + i)] = max(gain + gain_slope * small(i), 0.0)
-            else:
-                first, slope = q_line(lattice, sigma, n, recent, low)
-                row, column = down_child(lattice, recent, low)
-                floor = gain if early else -np.inf
-                for i in range(high - low):
-                    down, up = later[row, index(column + i)], later[row + 1, index(column + i)]
-                    held = discount * (down + (first + slope * small(i)) * (up - down))
-                    now[recent, index(low + i)] = max(held, floor + gain_slope * small(i))
-                # A node that admits an arbitrage is worth nothing held. That is rare, so the loop above ignores it.
-                if not (0 < first < 1 and 0 < first + slope * (high - low) < 1):
-                    for i in range(high - low):
-                        if not 0 < first + slope * i < 1:
-                            now[recent, low + i] = max(0.0, floor + gain_slope * i)
-            if n > 0:
-                for ups in range(bands[n - 1, 0], low):
-                    now[recent, ups] = 0.0
-                for ups in range(high, bands[n - 1, 1] + 1):
-                    now[recent, ups] = 0.0
-
-
-@kernel
-def induct(
-    lattice: Lattice, sigma: float, bands: Integers, steps: Integers, strike: Floats, sign: Floats, early: bool
-) -> Floats:
-    """Each contract's value and delta at the root, by backward induction. Every `steps` is at least 1."""
-    values, _ = workspace(lattice, steps.max())
-    results = np.empty((len(strike), 2))
-    for j in range(len(strike)):
-        roll_back(lattice, sigma, steps[j], steps[j], 0, values, bands, strike[j], sign[j], early)
-        results[j, 0] = values[0, 0, 0]
-        results[j, 1] = (values[1, 1, 0] - values[1, 0, 0]) / (sigma * lattice.lift[1])
-    return results
-
-
-@kernel
-def each_with_own_sigma(
-    lattice: Lattice, sigma: Floats, steps: Integers, strike: Floats, sign: Floats, early: bool
-) -> Floats:
-    """Each contract's price at its own σ; NaN where that σ admits an arbitrage."""
-    prices = np.full(len(strike), np.nan)
+def each_with_own_sigma(lattice: Lattice, sigma: Floats, steps: Integers, strike: Floats, sign: Floats) -> Floats:
+    """Each contract's European price at its own σ; NaN where that σ admits an arbitrage."""
+    prices = np.empty(len(strike))
     for j in range(len(strike)):
         weights, bands = workspace(lattice, steps[j])
-        if advance(lattice, sigma[j], 0, steps[j], weights, bands, 0.0)[0] < steps[j]:
-            continue
-        if early:
-            roll_back(lattice, sigma[j], steps[j], steps[j], 0, weights, bands, strike[j], sign[j], early)
-            prices[j] = weights[0, 0, 0]
-        else:
-            prices[j] = expectation(lattice, sigma[j], steps[j], weights, bands, strike[j], sign[j])
+        sound = advance(lattice, sigma[j], 0, steps[j], weights, bands, 0.0)[0] == steps[j]
+        prices[j] = expectation(lattice, sigma[j], steps[j], weights, bands, strike[j], sign[j]) if sound else np.nan
     return prices

@@ -1,12 +1,13 @@
 """Calls and puts at real maturities: on the lattice for the additive models, and on the grid for GARCH and Markov."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bitree.checks import MAX_TREE_STEPS, Flags, Floats, choice, count, instance, number
+from bitree.checks import MAX_TREE_STEPS, Flags, Floats, Integers, choice, count, instance, number
 from bitree.errors import ArbitrageError, BitreeError
 from bitree.models.dividends import Dividends
 from bitree.models.markets import AdditiveMarket, BaseMarket, StateMarket, SteadyMarket
@@ -48,10 +49,13 @@ def price(
     early = is_american(exercise) & worth_exercising(market, contracts) & (contracts.steps > 0)
     if isinstance(market, StateMarket):
         return contracts.shaped(_on_grid(market, contracts, early, tolerance)[:, 0])
-    forward = _forward(market, int(contracts.steps.max(initial=0)), tolerance)
-    prices = forward.european(contracts)
-    if early.any():
-        prices[early] = forward.backward(contracts.take(early), early=True)[:, 0]
+    prices = np.empty(len(early))
+    for rows, forward in _passes(market, contracts.steps, tolerance):
+        prices[rows] = forward.european(some := contracts.take(rows))
+        if early[rows].any():
+            from bitree.pricing.backward import american_prices
+
+            prices[rows] = american_prices(market, forward, some, early[rows], prices[rows])
     return contracts.shaped(prices)
 
 
@@ -78,9 +82,14 @@ def delta(
     if isinstance(market, StateMarket):
         results = _on_grid(market, contracts, american & worth_exercising(market, contracts), tolerance)
     else:
-        forward = _forward(market, int(contracts.steps.max(initial=0)), tolerance)
-        results = np.column_stack([forward.european(contracts), np.zeros(len(alive))])
-        results[alive] = forward.backward(contracts.take(alive), american)
+        from bitree.pricing.backward import values
+
+        results = np.zeros((len(alive), 2))
+        for rows, forward in _passes(market, contracts.steps, tolerance):
+            forward.european(contracts.take(rows))  # for its checks and notes
+            some = contracts.take(rows := rows & alive)
+            sigma = np.full(some.shape, forward.sigma)
+            results[rows] = values(market, forward.lattice, forward.bands, some, sigma, american)
     settled = (payoff > 0) & (~alive | (american & (results[:, 0] - payoff <= 1e-12 * market.spot)))
     return contracts.shaped(np.where(settled, contracts.sign, results[:, 1]))
 
@@ -111,9 +120,9 @@ def exercise_boundary(
 
         edge = boundary(market, contract.strike[0], int(steps), contract.sign[0], _grid_tolerance(tolerance, contract))
     else:
-        forward = _forward(market, int(steps), tolerance)
-        forward.finish()
-        edge = forward.boundary(contract.strike[0], contract.sign[0])
+        from bitree.pricing import backward
+
+        edge = backward.boundary(market, _forward(market, int(steps), tolerance), contract)
     return pd.Series(edge, name="boundary").rename_axis("step")
 
 
@@ -135,13 +144,9 @@ def nonpositive_weight(
 
 
 def obstacle(model: Process, spot: float, steps: int = 252) -> str:
-    """Why `price` would refuse this model at no interest, or "". It looks for an arbitrage on a rough lattice."""
-    from bitree.pricing.lattice import build
-
-    market = model.market(spot, rate=0.0)
+    """Why `price` would refuse this model at no interest, or ""."""
     try:
-        rough = build(market, steps, TOLERANCE).memory > 8
-        _forward(market, steps, TOLERANCE * (1000 if rough else 1)).finish()
+        _forward(model.market(spot, rate=0.0), steps, None, rows_only=True).finish()
     except ArbitrageError:
         return "its memory outweighs its shocks on some paths, which is an arbitrage"
     except BitreeError:
@@ -176,10 +181,18 @@ def _market(
     return model.market(spot, rate, dividend_yield, dt, dividends)
 
 
-def _forward(market: AdditiveMarket, steps: int, tolerance: float | None) -> "Pass":
+def _forward(market: AdditiveMarket, steps: int, tolerance: float | None, rows_only: bool = False) -> "Pass":
     from bitree.pricing.lattice import Pass  # numba loads on first use, which keeps `import bitree` quick
 
-    return Pass.through(market, steps, TOLERANCE if tolerance is None else tolerance)
+    return Pass.through(market, steps, TOLERANCE if tolerance is None else tolerance, rows_only)
+
+
+def _passes(market: AdditiveMarket, steps: Integers, tolerance: float | None) -> Iterator[tuple[Flags, "Pass"]]:
+    """The contracts that share a lattice, and a pass over it."""
+    from bitree.pricing.folding import shares
+
+    for rows in shares(market.model, steps):
+        yield rows, _forward(market, int(steps[rows].max(initial=0)), tolerance)
 
 
 def _on_grid(market: StateMarket, contracts: Contracts, early: Flags, tolerance: float | None) -> Floats:

@@ -1,0 +1,135 @@
+"""Backward passes over the lattice: American prices, deltas, and where to exercise."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from bitree.checks import Flags, Floats, Integers, cores
+from bitree.models.markets import AdditiveMarket
+from bitree.pricing import induction, lanes
+from bitree.pricing.contracts import Contracts
+from bitree.pricing.folding import MAX_NODES
+from bitree.pricing.kernels import Lattice
+from bitree.pricing.lattice import Pass
+
+_MOST_ROWS = 128  # of a lattice whose windows still fit the processor's cache with eight lanes
+_THREADED_WORK = 2e6
+
+
+def values(
+    market: AdditiveMarket, lattice: Lattice, bands: Integers, contracts: Contracts, sigma: Floats, early: bool
+) -> Floats:
+    """Prices and deltas in two columns, each at its own σ, from the nodes in `bands`. Every contract has a step left."""
+    results = np.empty((len(sigma), 2))
+    if not len(sigma):
+        return results
+    wide = len(lattice.lift) <= _MOST_ROWS
+    width, kind = (lanes.WIDTH, lanes.EIGHT) if wide else (1, np.dtype(float))
+    blocks, terms = _blocks(contracts, width), _terms(market, lattice, contracts, sigma, early)
+    steps, sign = contracts.steps[blocks[:, 0]], contracts.sign[blocks[:, 0]]
+
+    def work(some: Integers) -> None:
+        room = lanes.empty((2, len(lattice.lift), _columns(lattice)), kind)
+        packed = terms[blocks[some]].transpose(0, 2, 1).copy()
+        induction.induct(lattice, bands, steps[some], sign[some], packed.view(kind).reshape(-1, 5), room, early)
+        results[blocks[some]] = packed[:, 3:].transpose(0, 2, 1)
+
+    in_parallel(work, lattice, steps, width)
+    if early:  # what is exercised now is worth its payoff to the last digit
+        payoff = contracts.payoff(market.spot)
+        results[:, 0] = np.where((payoff > 0) & (results[:, 0] - payoff < 1e-13 * market.spot), payoff, results[:, 0])
+    return results
+
+
+def american_prices(
+    market: AdditiveMarket, forward: Pass, contracts: Contracts, early: Flags, european: Floats
+) -> Floats:
+    """The `european` prices, with those of the `early` contracts raised to their American ones."""
+    some, prices = contracts.take(rows := early & _within_reach(market, forward, contracts)), european.copy()
+    american = values(market, forward.lattice, forward.bands, some, np.full(some.shape, forward.sigma), True)
+    prices[rows] = np.maximum(american[:, 0], european[rows])  # a window can leave it short by a rounding error
+    return prices
+
+
+def boundary(market: AdditiveMarket, forward: Pass, contract: Contracts) -> Floats:
+    """At each level, the highest kept price at which to exercise a put, or the lowest for a call."""
+    forward.finish()
+    lattice, sigma, steps, sign = forward.lattice, forward.sigma, forward.level, contract.sign[0]
+    again, visited = Pass.over(lattice, sigma, steps), []
+    for n in range(steps + 1):
+        again.advance(n)
+        visited.append(np.packbits(again.kept() > 0, axis=1))
+    value, edge = np.empty_like(forward.weights), np.full(steps + 1, np.nan)
+    option = induction.Option(sign, *_terms(market, lattice, contract, np.array([sigma]), True)[0])
+    for n in range(steps, -1, -1):
+        # No node is skipped here: beside a skipped node, holding on would look worse than it is.
+        every, stock, held = max(n - lattice.memory, 0) + 1, forward.stock(n), np.zeros(1)
+        if n == steps:
+            induction.settle(lattice, option, n, 0, every, value)
+        else:
+            induction.step_back(lattice, option, n, 0, every, value, False)
+            held = value[n % 2, : len(stock), slice(*forward.bands[n])].copy()
+            induction.step_back(lattice, option, n, 0, every, value, True)
+        better = sign * (stock - contract.strike[0]) - held > 1e-12 * market.spot
+        if (region := stock[better & (np.unpackbits(visited[n], axis=1, count=stock.shape[1]) > 0)]).size:
+            edge[n] = region.max() if sign < 0 else region.min()
+    return edge
+
+
+def in_parallel(work: Callable[[Integers], None], lattice: Lattice, steps: Integers, width: int = 1) -> None:
+    """`work` on a pass for each of `steps`, dealt out to the processor's cores when there is enough of it."""
+    rows = np.argsort(steps, kind="stable")
+    threads = min(cores(), len(rows), MAX_NODES // (width * len(lattice.lift) * _columns(lattice)))
+    if threads < 2 or (steps**1.5).sum() * width * len(lattice.lift) < _THREADED_WORK:
+        return work(rows)
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(work, rows[k::threads]) for k in range(1, threads)]
+        work(rows[::threads])
+    for other in others:
+        other.result()
+    return None
+
+
+def _within_reach(market: AdditiveMarket, forward: Pass, contracts: Contracts) -> Flags:
+    """Which contracts have a kept node where exercise may beat waiting. The others are worth their European price."""
+    lattice, levels = forward.lattice, forward.level + 1
+    ends = lattice.rise * (forward.bands - [0, 1])
+    middle = lattice.trend[:levels] + forward.sigma * lattice.lowest[:levels]
+    lowest = np.minimum.accumulate(middle + forward.sigma * (ends.min(axis=1) + lattice.lift.min()))
+    highest = np.maximum.accumulate(middle + forward.sigma * (ends.max(axis=1) + lattice.lift.max()))
+    strike, steps, sign, _ = contracts
+    deepest = np.where(sign > 0, highest[steps], lowest[steps])
+    # Exercising a call earns the stock's yield and loses the interest on the strike; a put, the reverse.
+    earns = np.maximum(*(sign * (market.dividend_yield * x - market.rate * strike) for x in (strike, deepest))) > 0
+    return np.asarray((sign * (deepest - strike) > 0) & (earns | (lattice.cash.cumsum()[steps] > 0)))
+
+
+def _columns(lattice: Lattice) -> int:
+    return max(len(lattice.trend) - 1 - lattice.memory, 0) + 2
+
+
+def _blocks(contracts: Contracts, width: int) -> Integers:
+    """Rows of `width` contracts with one expiry and kind, and neighbouring strikes. A short row repeats its last."""
+    group = contracts.steps * contracts.sign
+    order = np.lexsort((contracts.strike, group))
+    first, end = (group[order].searchsorted(group[order], side) for side in ("left", "right"))
+    starts = np.flatnonzero((np.arange(len(order)) - first) % width == 0)
+    return order[np.minimum(starts[:, None] + np.arange(width), end[starts, None] - 1)]
+
+
+def _terms(market: AdditiveMarket, lattice: Lattice, contracts: Contracts, sigma: Floats, early: bool) -> Floats:
+    """A row for each contract, of the Numbers in an `induction.Option`."""
+    # Waiting adds to a payoff near the strike, and in the money as far as rK/y, where the yield meets the interest.
+    strike, _, sign, _ = contracts
+    rate, paid = market.rate, market.dividend_yield
+    if early and paid > 0:
+        far = sign * np.maximum(sign * strike * rate / paid, sign * strike)
+    else:
+        far = np.where((not early) | (paid < 0) | (sign * rate > 0), sign * np.inf, strike)
+    # A step's two prices lie within a gap of the forward, and a row's lift moves its nodes from where `ups` puts them.
+    reach = 1.5 * sigma * lattice.gap
+    near = strike, (strike - reach) / (1 + lattice.carry), (strike + reach) / (1 + lattice.carry)
+    low = np.minimum.reduce([far, *near]) - sigma * lattice.lift.max()
+    high = np.maximum.reduce([far, *near]) - sigma * lattice.lift.min()
+    return np.column_stack([strike, sigma, 1 / sigma, low, high])
