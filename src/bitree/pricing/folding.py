@@ -14,7 +14,8 @@ from bitree.pricing.kernels import Lattice
 MAX_NODES = 50_000_000  # in one level
 SHORT = 16  # steps, up to which no grid is used
 _MOST_POINTS = 20_000_000  # of a grid, before those out of reach are left out
-_SMOOTH, _SHARP = 16, 16  # how far apart its rows may be, fitted to the errors of random models
+_SMOOTH, _SHARP = 5, 8  # how far apart its rows may be, fitted to the errors of random models
+_WIDEST = 0.01  # of z_u − z_d; a coarser grid would find arbitrages that the tree has not
 
 
 class Rows(NamedTuple):
@@ -116,12 +117,13 @@ def _on_grid(model: Process, steps: int, error: float, most: int) -> Rows | None
 
 def _spacing(model: Process, steps: int, error: float) -> float:
     """The distance between rows, in units of z_u − z_d, that keeps a price within `error`."""
-    phi, echo = abs(model.ar[0]), abs(model.ar[0] + sum(model.ma))
-    error /= model.z_up - model.z_down
-    # Sharing a move between two rows adds to its variance, and an option's price rises with that.
-    smooth = math.sqrt(_SMOOTH * error * math.sqrt(model.p_up * (1 - model.p_up) / steps))
-    # It also blurs the payoff's kink, by as much as the weight of the paths that end within a row of the strike.
-    likelier = min(max(model.p_up, 1 - model.p_up) + echo / 4, 0.97)
-    trials = min(smooth, 0.25) * 0.9 ** np.arange(200)
-    resolved = np.clip(np.log(trials * (1 - model.ar[0]) / echo) / math.log(phi), 0, SHORT)
-    return float(np.max(trials, where=trials * likelier**resolved <= _SHARP * error, initial=trials[-1]))
+    phi, echo, coin = model.ar[0], abs(model.ar[0] + sum(model.ma)), math.sqrt(model.p_up * (1 - model.p_up))
+    error, reach = error / (model.z_up - model.z_down), echo / (1 - phi)
+    # Sharing a move between two rows adds noise. That changes the variance under Q by 2φ/(1 + φ) times its own.
+    effect = max(abs(2 * phi / (1 + phi)), 0.6)
+    trials = min(math.sqrt(_SMOOTH * error * coin / (effect * math.sqrt(steps))), _WIDEST) * 0.9 ** np.arange(200)
+    # It also blurs the payoff's kink, which matters by the share of paths that end within the blur: those that agree
+    # in the last few moves, or at least as many as a normal law would put there.
+    blur, moves = trials / math.sqrt(1 - phi**2), np.clip(np.log(trials / reach) / math.log(abs(phi)), 0, SHORT)
+    share = np.maximum(min(max(model.p_up, 1 - model.p_up) + echo / 4, 0.97) ** moves, trials / (reach * coin) / 2)
+    return float(np.max(trials, where=blur * np.minimum(share, 1) <= _SHARP * error, initial=trials[-1]))
