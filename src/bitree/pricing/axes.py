@@ -65,7 +65,9 @@ def axis_of(market: StateMarket, steps: int, spacing: float, top: float) -> Axis
     low, high = lows.min(), min(highs.max(), variance_ceiling(model))
     if (span := math.log(high / low)) < 1e-9:
         return Axis(np.array([model.variance]))
-    spacing = span / max(math.ceil(span / spacing), FEWEST_INTERVALS)
+    # A narrow range means that the variance moves little. Nodes then bunch, and their kinks need closer rows.
+    intervals = span / spacing
+    spacing = span / math.ceil(max(intervals, np.clip(2 * intervals, FEWEST_INTERVALS, 2 * FEWEST_INTERVALS)))
     rows = max(math.ceil(math.log(min(top, high) / low) / spacing - 1e-9), 3) + 1
     return Axis(low * np.exp(spacing * np.arange(rows)), spacing)
 

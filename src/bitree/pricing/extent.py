@@ -14,6 +14,7 @@ from bitree.pricing.options import GRID_TOLERANCE
 
 _EDGE_SHARE = 0.05  # of the tolerance: the most by which a wider grid may still move a price
 _FARTHEST = 6  # margins from the money; a strike beyond that is sure to end on its own side
+_DEEPEST = 8  # in ln(S/K); past it, one of the two is negligible beside the other
 _MOST_ROUNDS = 16
 
 
@@ -54,15 +55,22 @@ class Extent(NamedTuple):
             "model with a lower alpha, gamma or beta."
         )
 
-    def layout(self, market: StateMarket, steps: int, fewest: int, tolerance: float) -> Layout:
-        """A grid for expiries from `fewest` to `steps` steps. The shorter the option, the sharper its kinks."""
+    def layout(self, market: StateMarket, steps: int, fewest: int, tolerance: float, sign: float = 0.0) -> Layout:
+        """A grid for expiries from `fewest` to `steps` steps. The shorter the option, the sharper its kinks.
+
+        `sign` is 1 for American calls and −1 for American puts.
+        """
         daily = deviation(market, steps) / math.sqrt(steps)
         dx = min(tolerance * fewest**0.25 / 0.19 * _smoothness(market, fewest), daily / 2)
         spacing = min(0.02 * fewest**0.4 / max(daily / 0.015, 1), 0.14) * (tolerance / GRID_TOLERANCE) ** (1 / 3)
-        return self._layout(market, steps, dx, min(spacing, 0.4))
+        return self._layout(market, steps, dx, min(spacing, 0.4), sign)
 
-    def _layout(self, market: StateMarket, steps: int, dx: float, spacing: float) -> Layout:
-        low, high = np.clip([self.low, self.high], -_FARTHEST * self.margin, _FARTHEST * self.margin)
+    def _layout(self, market: StateMarket, steps: int, dx: float, spacing: float, sign: float = 0.0) -> Layout:
+        below = _FARTHEST * self.margin
+        above = below - np.log(market.falls(steps).kept).sum()  # dividends bring a high stock down to its strike
+        if market.dividend_yield or market.dividends:  # when to exercise then depends on S/K, however deep it is
+            below, above = max(below, -sign * _DEEPEST), max(above, sign * _DEEPEST)
+        low, high = np.clip([self.low, self.high], -below, above)
         return Layout(axis_of(market, steps, spacing, self.top), low - self.margin, high + self.margin, dx)
 
     def _puts(self, market: StateMarket, steps: int, spread: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bitree.checks import Floats, floats, number, numbers
 from bitree.errors import BitreeError
 from bitree.models.dividends import Dividends, accrued, cash_by_step, checked_dividends
+from bitree.pricing.black import black_deviation
 from bitree.pricing.contracts import Contracts, spread
 from bitree.pricing.options import DAY
 
@@ -70,22 +71,15 @@ def implied_volatility(
     dividends: Dividends = None,
 ) -> float | Floats:
     """The yearly σ at which Black-Scholes gives `prices`; NaN for a price that is missing or outside its bounds."""
-    from scipy.optimize.elementwise import find_root
-
     quotes = floats("prices", prices)
     contracts = Contracts.broadcast(strike, steps, kind, prices=quotes)
     terms = Terms.of(contracts, spot, rate, dividend_yield, dt, dividends)
     premium = spread(quotes, contracts.shape) / terms.discount - contracts.payoff(terms.forward)
     rows = (premium > 1e-12 * spot) & (premium < np.minimum(terms.forward, contracts.strike)) & (terms.years > 0)
 
-    def excess(deviation: Floats, /, *known: Any, **_: Any) -> Floats:
-        forward, strike, wanted = known
-        return np.asarray(lognormal_premium(forward, strike, deviation) - wanted)
-
-    bracket = np.full(rows.sum(), 1e-14), np.full(rows.sum(), 100.0)
-    root = find_root(excess, bracket, args=(terms.forward[rows], contracts.strike[rows], premium[rows]))
+    low, high = (end(terms.forward[rows], contracts.strike[rows]) for end in (np.minimum, np.maximum))
     sigma = np.full(len(rows), np.nan)
-    sigma[rows] = root.x / np.sqrt(terms.years[rows])
+    sigma[rows] = black_deviation(premium[rows] / low, np.log(high / low)) / np.sqrt(terms.years[rows])
     return contracts.shaped(sigma)
 
 

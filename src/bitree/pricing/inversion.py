@@ -11,6 +11,7 @@ from bitree.checks import Floats, Integers
 from bitree.errors import ArbitrageError
 from bitree.models.markets import AdditiveMarket
 from bitree.pricing import backward, kernels
+from bitree.pricing.black import normal_deviation
 from bitree.pricing.contracts import Contracts
 from bitree.pricing.formulas import normal_premium
 from bitree.pricing.lattice import Pass, lattice_of
@@ -92,11 +93,7 @@ def _bachelier_start(market: AdditiveMarket, contracts: Contracts, quotes: Float
     strike, steps, _, _ = contracts
     forward = market.forwards(steps)
     premium = quotes / market.discount**steps - contracts.payoff(forward)
-    # The premium is the deviation times a function of d = |F − K| / deviation alone, so one table inverts it.
-    d = np.geomspace(1e-4, 12, 400)
-    unit = normal_premium(d, 0 * d, 1 + 0 * d)
-    odds = np.log(np.abs(forward - strike) / premium + 1e-300)
-    deviation = premium / np.exp(np.interp(odds, np.log(d / unit), np.log(unit)))
+    deviation = normal_deviation(premium, np.abs(forward - strike))
     variance = np.cumsum((1 + market.carry) ** (2 * np.arange(steps.max())))[steps - 1]
     rise = normal_premium(forward, strike, 1.01 * deviation) / normal_premium(forward, strike, deviation)
     return deviation / np.sqrt(variance), np.log(rise) / np.log(1.01)

@@ -27,7 +27,7 @@ def boundary(market: StateMarket, strike: float, steps: int, sign: float, tolera
         return edges["lowest" if sign > 0 else "highest"].to_numpy()
     kept, start = market.falls(steps).kept, math.log(market.spot / max(strike, 1e-30))
     extent = Extent.enough(market, steps, start + np.log(kept).sum(), start, tolerance)
-    layout = extent._replace(margin=1.5 * extent.margin).layout(market, steps, ENUMERATED, tolerance)
+    layout = extent._replace(margin=1.5 * extent.margin).layout(market, steps, ENUMERATED, tolerance, sign)
     grid, edge = Grid(market, layout, sign, early=True), np.full(steps + 1, np.nan)
     reach = layout.low + extent.margin / 2, layout.high - extent.margin / 2  # clear of the grid's edges
     for n, (x, states) in reversed(list(enumerate(_nodes(market, grid, start, kept, reach)))):

@@ -80,7 +80,8 @@ def _jobs(market: StateMarket, contracts: Contracts, rows: Integers, early: Flag
         extent = Extent.enough(market, longest, x.min() + math.log(kept[longest]), x.max(), tolerance)
         for each in np.unique(passes[group]):
             some = group[passes[group] == each]
-            yield Job(some, extent.layout(market, longest, int(steps[some].min()), tolerance), bool(each))
+            layout = extent.layout(market, longest, int(steps[some].min()), tolerance, np.sign(each))
+            yield Job(some, layout, bool(each))
 
 
 def _leaves(market: StateMarket, stock: Floats, contracts: Contracts, job: Job) -> Floats:
