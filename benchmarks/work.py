@@ -1,21 +1,33 @@
-"""The work that is timed, by bitree and by its peers. Each function prepares it and returns what to call."""
+"""The work that is timed, by bitree and by its peers. Each function prepares it and returns what to call.
 
+All the data are made up.
+"""
+
+import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import bitree as bt
+from bitree.data.calendar import sessions
 
 SPOT, RATE, DIVIDEND_YIELD, VOLATILITY = 323.0, 0.03, 0.02, 0.16
 MODEL = bt.MA1(c=0.09, theta=0.01, sigma=SPOT * VOLATILITY / 252**0.5, p_up=0.54)
+GARCH = bt.GARCH(mu=4e-4, omega=3e-6, alpha=0.02, gamma=0.2, beta=0.85, variance=1.5e-4, p_up=0.54)
+AR1 = bt.AR1(c=0.09, phi=0.45, sigma=3.2, p_up=0.54)
+AR1_BY_MOVES = 40.128901  # its call of 600 steps, on a lattice of recent moves with no grid, which takes half a minute
+ARMA = bt.ARMA(c=0.09, phi=[0.6], theta=[-0.5], sigma=3.2, p_up=0.54)
 EXPIRIES = [5, 10, 15, 20, 30, 40, 60, 80, 120, 160, 220, 280, 360, 480, 600]
 STEPS, STRIKES, KINDS = (axis.ravel() for axis in np.meshgrid(EXPIRIES, np.linspace(240, 405, 67), ["call", "put"]))
 # With a dividend, calls as well as puts may be exercised early, so no American contract has a short cut.
 CHAIN = {"spot": SPOT, "strike": STRIKES, "steps": STEPS, "rate": RATE, "dividend_yield": DIVIDEND_YIELD, "kind": KINDS}
 QUOTES = bt.black_scholes(VOLATILITY + 0.03 * np.tanh(5 * np.log(SPOT / STRIKES)), **CHAIN).round(2)
+YEARS, IS_CALL = STEPS / 252, KINDS == "call"
+GRID_ERROR, TIMED_PATHS = 5e-5 * SPOT, 10_000
 DAYS, WINDOW, TIMED_WINDOWS = 6365, 3780, 40
 
 
@@ -23,12 +35,26 @@ def moves(days=DAYS):
     return (np.random.default_rng(0).random(days) < 0.536).astype(int)
 
 
-def our_chain(exercise):
-    return lambda: bt.price(MODEL, exercise=exercise, **CHAIN)
+def our_chain(exercise, model=MODEL, tolerance=None):
+    return lambda: bt.price(model, exercise=exercise, tolerance=tolerance, **CHAIN)
 
 
-def our_implied():
-    return lambda: bt.implied_sigma(MODEL, QUOTES, **CHAIN)["sigma"].to_numpy()
+def our_short_chain(contracts):
+    """One date of a backtest: three expiries within two months."""
+    steps, strikes, kinds = np.meshgrid([10, 24, 43], np.linspace(300, 345, contracts // 6), ["call", "put"])
+    return lambda: bt.price(GARCH, SPOT, strikes, steps, RATE, DIVIDEND_YIELD, kinds)
+
+
+def our_call(model, steps, tolerance=None):
+    return lambda: bt.price(model, SPOT, SPOT, steps, RATE, tolerance=tolerance)
+
+
+def our_implied(exercise):
+    return lambda: bt.implied_sigma(MODEL, QUOTES, exercise=exercise, **CHAIN)["sigma"].to_numpy()
+
+
+def our_volatility():
+    return lambda: bt.implied_volatility(QUOTES, **CHAIN)
 
 
 def our_bootstrap(days=DAYS):
@@ -47,8 +73,41 @@ def our_put(steps):
     return lambda: bt.price(model, SPOT, SPOT, steps, RATE, kind="put", exercise="american", dt=2 / steps)
 
 
-def python(*arguments):
-    return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True).returncode
+def our_grid(steps):
+    """An American put on GARCH, of more and more days."""
+    return lambda: bt.price(GARCH, SPOT, SPOT, steps, RATE, kind="put", exercise="american")
+
+
+def our_grid_chain(contracts):
+    """The chain's expiries and range of strikes on GARCH, with the strikes closer and closer."""
+    steps, strikes, kinds = np.meshgrid(EXPIRIES, np.linspace(240, 405, contracts // 30), ["call", "put"])
+    return lambda: bt.price(GARCH, SPOT, strikes, steps, RATE, DIVIDEND_YIELD, kinds, "american")
+
+
+def our_backtest(dates):
+    """`bitree backtest` on ten years of prices before the panel, and 150 Black-Scholes quotes a date."""
+    folder, days = tempfile.TemporaryDirectory(), sessions()[sessions() <= "2023-12-29"][-2520 - dates - 43 :]
+    shocks, variance, returns = np.random.default_rng(0).normal(size=len(days)), 1e-4, []
+    for shock in shocks:
+        returns.append(3e-4 + variance**0.5 * shock)
+        variance = 3e-6 + (0.85 + (0.03 + 0.16 * (shock < 0)) * shock**2) * variance
+    closes = pd.Series(SPOT * np.cumprod(1 + np.array(returns)), days.rename("Date"), name="Close")
+    axes = np.arange(2520, 2520 + dates), [10, 24, 43], np.linspace(0.94, 1.06, 25), ["call", "put"]
+    day, steps, moneyness, kind = (axis.ravel() for axis in np.meshgrid(*axes, indexing="ij"))
+    spot = closes.to_numpy()[day]
+    strike = (spot * moneyness).round(2)
+    value = spot * bt.black_scholes(VOLATILITY, 1, strike / spot, steps, RATE, kind=kind)
+    quotes = {"date": days[day], "expiry": days[day + steps], "kind": kind, "strike": strike}
+    closes.to_csv(Path(folder.name, "prices.csv"))
+    panel = pd.DataFrame(quotes).assign(bid=(0.99 * value).round(2), ask=(1.01 * value + 0.01).round(2))
+    panel.to_csv(Path(folder.name, "panel.csv"), index=False)
+    files = "prices.csv", "panel.csv"
+    return lambda: python("-m", "bitree", "backtest", *(Path(folder.name, x) for x in files), "--rate", str(RATE))()
+
+
+def python(*arguments, **variables):
+    command, environment = [sys.executable, *arguments], os.environ | variables
+    return lambda: subprocess.run(command, env=environment, check=True, capture_output=True).returncode
 
 
 def whole_paper(data):
@@ -59,8 +118,8 @@ def whole_paper(data):
     return run
 
 
-def quantlib_options(exercise):
-    """The chain's options on QuantLib's CRR engine, and the quote that sets their volatility."""
+def quantlib_options(exercise, fixed_point=False):
+    """The chain's options on QuantLib's CRR or fixed-point engine, and the quote that sets their volatility."""
     import QuantLib as ql
 
     today = ql.Settings.instance().evaluationDate = ql.Date(26, 8, 2022)
@@ -72,6 +131,8 @@ def quantlib_options(exercise):
         ql.QuoteHandle(ql.SimpleQuote(SPOT)), paid, earned, ql.BlackVolTermStructureHandle(surface)
     )
     engines = {steps: ql.BinomialVanillaEngine(process, "crr", steps) for steps in EXPIRIES}
+    if fixed_point:
+        engines = dict.fromkeys(EXPIRIES, ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.fastScheme()))
 
     def option(steps, strike, kind):
         style = (
@@ -87,8 +148,8 @@ def quantlib_options(exercise):
     return contracts, option, lambda sigma: volatility.setValue(sigma * scale**0.5)
 
 
-def quantlib_chain(exercise):
-    contracts, option, _ = quantlib_options(exercise)
+def quantlib_chain(exercise, fixed_point=False):
+    contracts, option, _ = quantlib_options(exercise, fixed_point)
     return lambda: np.array([option(*contract).NPV() for contract in contracts])
 
 
@@ -110,6 +171,63 @@ def quantlib_implied():
 
     rows = list(zip(contracts, QUOTES, solvable, strict=True))
     return lambda: np.array([solve(option(*contract), quote) if wanted else np.nan for contract, quote, wanted in rows])
+
+
+def quantlib_garch(steps):
+    """The price and standard error of a call at the money, from `TIMED_PATHS` antithetic pairs with normal shocks."""
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate = ql.Date(26, 8, 2022)
+    earned, paid = (
+        ql.YieldTermStructureHandle(ql.FlatForward(today, r * 365 / 252, ql.Actual365Fixed())) for r in (RATE, 0)
+    )
+    terms = GARCH.variance, GARCH.omega, GARCH.alpha, GARCH.beta, 2 * GARCH.p_up * GARCH.gamma  # same persistence
+    process = ql.GJRGARCHProcess(earned, paid, ql.QuoteHandle(ql.SimpleQuote(SPOT)), *terms, 0.0, 365.0)
+
+    def simulate():
+        call = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, SPOT), ql.EuropeanExercise(today + steps))
+        paths = {"timeSteps": steps, "antitheticVariate": True, "requiredSamples": TIMED_PATHS, "seed": 1}
+        call.setPricingEngine(ql.MCEuropeanGJRGARCHEngine(process, "pseudorandom", **paths))
+        return call.NPV(), call.errorEstimate()
+
+    return simulate
+
+
+def financepy_chain():
+    from financepy.models.equity_crr_tree import crr_tree_val
+    from financepy.utils.global_types import OptionTypes
+
+    styles = np.where(IS_CALL, OptionTypes.AMERICAN_CALL.value, OptionTypes.AMERICAN_PUT.value)
+    rows = list(
+        zip(STEPS.tolist(), YEARS.tolist(), styles.tolist(), STRIKES.tolist(), (1 - STEPS % 2).tolist(), strict=True)
+    )
+    return lambda: np.array([crr_tree_val(SPOT, RATE, DIVIDEND_YIELD, VOLATILITY, *row)[0] for row in rows])
+
+
+def undiscounted():
+    """The quotes and their forwards, as Black's formula takes them."""
+    return QUOTES * np.exp(RATE * YEARS), SPOT * np.exp((RATE - DIVIDEND_YIELD) * YEARS)
+
+
+def fast_vollib_volatility():
+    from fast_vollib.jackel.jackel_iv import jackel_iv_black
+
+    quotes, forwards = undiscounted()
+    return lambda: jackel_iv_black(quotes, forwards, STRIKES, YEARS, IS_CALL)
+
+
+def iv_engine_volatility():
+    from iv_engine import implied_volatilities
+
+    terms = np.array([*undiscounted(), STRIKES, YEARS])
+    calls, puts = (terms[:, rows].copy() for rows in (IS_CALL, ~IS_CALL))
+
+    def solve():
+        sigma = np.empty(len(QUOTES))
+        sigma[IS_CALL], sigma[~IS_CALL] = implied_volatilities(*calls, True), implied_volatilities(*puts, False)
+        return sigma
+
+    return solve
 
 
 def resampled(series, n, samples):
@@ -134,14 +252,3 @@ def arch_windows():
 def r_bootstrap(n):
     command, series = ["Rscript", Path(__file__).with_name("tsboot.R"), str(n)], " ".join(map(str, moves()))
     return lambda: np.array(subprocess.check_output(command, input=series, text=True).split(), dtype=float)
-
-
-def our_reading(rows):
-    folder = tempfile.TemporaryDirectory()
-    days = np.datetime64("1850-01-01") + np.arange(rows)
-    lines = (
-        f"{day},{x:.6f},{x:.6f},{x:.6f},{x:.6f},{x:.6f},1000\n"
-        for day, x in zip(days, 100 + np.arange(rows) / 7, strict=True)
-    )
-    Path(folder.name, "X.csv").write_text("Date,Open,High,Low,Close,Adj Close,Volume\n" + "".join(lines))
-    return lambda: len(bt.read_prices(Path(folder.name, "X.csv")))

@@ -95,7 +95,7 @@ def _follow(rules: list[Rule | None], claim: PathFunction, moments: Iterator[Mom
     for rule, now in zip(rules, moments, strict=False):
         if rule:
             scene = _scene(claim, now)
-            stop = rule.stops(scene, np.flatnonzero(waiting & (scene.payoff > 0)))
+            stop = rule.stops(scene, np.flatnonzero(waiting))
             values[stop], waiting[stop] = scene.payoff[stop] / now.bond[stop], False
     end = next(moments)
     return np.where(waiting, payoffs(claim, end.paths) / end.bond, values)

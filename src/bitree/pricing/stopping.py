@@ -25,6 +25,7 @@ class Rule(NamedTuple):
     centre: Floats
     scale: Floats
     weights: Floats
+    least: float  # a payoff must exceed this to be worth a thought
 
     def basis(self, scene: Scene, rows: Integers) -> Floats:
         """The cubic's terms, a row for each."""
@@ -37,6 +38,7 @@ class Rule(NamedTuple):
 
     def stops(self, scene: Scene, rows: Integers) -> Integers:
         """Those of `rows` on which the payoff beats waiting."""
+        rows = rows[scene.payoff[rows] > self.least]
         return rows[scene.payoff[rows] > self.weights @ self.basis(scene, rows)]
 
 
@@ -46,12 +48,13 @@ def learn(history: list[tuple[Scene, Floats, Floats]]) -> list[Rule | None]:
     value, luck = scene.payoff / bond, np.zeros(len(bond))
     for scene, bond, surprise in reversed(history[:-1]):
         luck += surprise / bond
-        if len(rows := np.flatnonzero(scene.payoff > 0)) < FEWEST_PAYING:
+        least = -np.inf if value.min() < 0 else 0.0  # where waiting can cost money, even a loss may be worth taking
+        if len(rows := np.flatnonzero(scene.payoff > least)) < FEWEST_PAYING:
             rules.append(None)
             continue
         seen = np.array([each[rows] for each in scene])
         centre, scale = seen.mean(axis=1, keepdims=True), seen.std(axis=1, keepdims=True)
-        rule = Rule(centre, np.where(scale > 1e-9 * np.abs(centre), scale, np.inf), np.empty(0))
+        rule = Rule(centre, np.where(scale > 1e-9 * np.abs(centre), scale, np.inf), np.empty(0), least)
         # `luck` is the stock's gain over its forward until exercise. Its mean is zero whatever the scene, so as a
         # regressor it soaks up most of the noise and is then left out.
         basis, noise = rule.basis(scene, rows), luck[rows] * bond[rows]
