@@ -243,7 +243,7 @@ def paper():
 def growth():
     def compare(task, sizes, times, memory):
         cells = f"{duration(times[0])}, {duration(times[1])}", f"{times[1] / times[0]:.1f}×"
-        cells += f"{memory[0]:,.3g} MB, {memory[1]:,.4g} MB", f"{memory[1] / memory[0]:.1f}×"
+        cells += ", ".join(f"{each:,.{2 * (each < 100)}f} MB" for each in memory), f"{memory[1] / memory[0]:.1f}×"
         line(task, f"{sizes[0]:,}, {sizes[1]:,}", *cells)
 
     table("Work", "Sizes", "Times", "Growth", "Memory", "Growth")

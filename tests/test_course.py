@@ -97,7 +97,9 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
 def test_a_lessons_links_and_citations_lead_somewhere(path):
     text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
-    assert [target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text) if not (NOTEBOOKS / target).exists()] == []
+    assert [
+        target for target in re.findall(r"\]\((?!https?:)([^)#]+)", text) if not (NOTEBOOKS / target).exists()
+    ] == []
     references = (ROOT / "docs" / "references.md").read_text()
     for author, year in re.findall(r"\[([A-Z]\w+)[^\]]*?(\d{4})\)?\]\(../docs/references", text):
         assert re.search(rf"{author}, .*\({year}\)", references), author

@@ -43,6 +43,13 @@ def test_least_squares_on_a_users_market_and_claim():
     assert 0.98 * exact - 3 * found.standard_error < found.price < exact + 3 * found.standard_error
 
 
+def test_least_squares_takes_a_loss_to_avoid_a_larger_one():
+    market, short_sale = MA1.market(323, 0.5, 0.3), lambda paths: 320 - paths.stock
+    exact = bt.replicate(market.tree(13), short_sale, "american").price
+    found = bt.monte_carlo(market, short_sale, steps=13, exercise="american")
+    assert found.price == pytest.approx(exact, abs=0.02 + 3 * found.standard_error)
+
+
 def test_least_squares_exercises_at_once_where_that_is_best():
     for steps in (0, 40):
         found = bt.monte_carlo(MA1.market(323, 0.1), bt.Vanilla(400, "put"), steps=steps, paths=10, exercise="american")

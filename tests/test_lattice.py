@@ -15,6 +15,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bitree as bt
+from bitree.pricing import folding
+from bitree.pricing.lattice import Pass
+from bitree.pricing.options import obstacle
 
 from made_up import REFERENCE
 
@@ -65,32 +68,126 @@ def test_the_lattice_equals_the_full_tree(model, steps, strike, rate, paid, kind
     assert bt.price(*option) == pytest.approx(root["value"], abs=1e-7 * 300)
 
 
-def unpruned_ma1_put(model, spot, strike, steps, rate, american):
-    """The 2n-state recursion in plain numpy, with no node skipped."""
+def unpruned_ma1(model, strike, sign, steps, american, rate, paid, dividends):
+    """The 2n-state recursion in plain numpy, from a spot of 323 and with no node skipped."""
 
     def stock(n):
         ups = np.arange(n)[:, None]
         earlier = ups * model.z_up + (n - 1 - ups) * model.z_down
-        return spot + n * model.c + (1 + model.theta) * earlier + [model.z_down, model.z_up]
+        fallen = sum(cash for step, cash in dividends.items() if step <= n)
+        return 323 - fallen + n * model.c + (1 + model.theta) * earlier + [model.z_down, model.z_up]
 
     def back(prices, last_shock, children):
-        q = (rate / 252 * prices - model.c - model.theta * last_shock - model.z_down) / (model.z_up - model.z_down)
+        down = model.c + model.theta * last_shock + model.z_down
+        q = ((rate - paid) / 252 * prices - down) / (model.z_up - model.z_down)
         held = (q * children[..., 1] + (1 - q) * children[..., 0]) / (1 + rate / 252)
-        return np.maximum(held, strike - prices) if american else held
+        return np.maximum(held, sign * (prices - strike)) if american else held
 
-    value = np.maximum(strike - stock(steps), 0)
+    value = np.maximum(sign * (stock(steps) - strike), 0)
     for n in range(steps - 1, 0, -1):
         value = back(stock(n), np.array([model.z_down, model.z_up]), np.stack([value[:-1], value[1:]], axis=1))
-    return back(spot, 0, value[0])
+    return back(323, 0, value[0])
 
 
-@pytest.mark.parametrize("exercise", ["european", "american"])
-def test_skipping_nodes_costs_nothing_at_600_steps(exercise):
-    strikes = [200, 323, 420]
-    expected = [unpruned_ma1_put(MODEL, 323, strike, 600, 0.03, exercise == "american") for strike in strikes]
-    assert bt.price(MODEL, strike=strikes, steps=600, kind="put", exercise=exercise, **TERMS) == pytest.approx(
-        expected, abs=1e-9
-    )
+@pytest.mark.parametrize(
+    ("exercise", "rate", "paid", "dividends"),
+    [
+        ("european", 0.03, 0, {}),
+        ("american", 0.03, 0, {}),
+        ("american", 0.03, 0.02, {}),
+        ("american", 0.04, 0.08, {}),
+        ("american", -0.02, -0.06, {}),  # a put is then exercised between two boundaries
+        ("american", 0.03, 0, {90: 4.0, 400: 0.5}),
+    ],
+)
+@pytest.mark.usefixtures("quiet")
+def test_skipping_nodes_costs_nothing_at_600_steps(exercise, rate, paid, dividends):
+    strikes, signs = [200, 323, 600, 120, 330], [-1, -1, -1, 1, 1]
+    expected = [
+        unpruned_ma1(MODEL, strike, sign, 600, exercise == "american", rate, paid, dividends)
+        for strike, sign in zip(strikes, signs, strict=True)
+    ]
+    kind = ["call" if sign > 0 else "put" for sign in signs]
+    prices = bt.price(MODEL, 323, strikes, 600, rate, paid, kind, exercise, dividends=dividends)
+    assert prices == pytest.approx(expected, abs=1e-9)
+
+
+FADING = [
+    bt.AR1(c=0.09, phi=0.45, sigma=3.2, p_up=0.54),
+    bt.AR1(c=0.09, phi=-0.42, sigma=3.2, p_up=0.5),
+    bt.ARMA(c=0.02, phi=[0.6], theta=[-0.5], sigma=3.2, p_up=0.54),
+    bt.ARMA(c=0.01, phi=[0.9], theta=[-0.87], sigma=1, p_up=0.4),
+    bt.ARMA(c=0.05, phi=[-0.83], theta=[0.93], sigma=2, p_up=0.5),
+]
+
+
+@pytest.mark.parametrize("model", FADING)
+def test_the_grid_of_fading_moves_agrees_with_the_full_tree(model):
+    market, dividends = model.market(323, 0.2, 0.1, dividends={7: 1.5}), {7: 1.5}
+    assert folding.build(market, 18, 1e-7).memory == 0
+    tree = market.tree(18)
+    for strike, kind, exercise in [(321, "call", "european"), (325, "put", "american"), (318, "call", "american")]:
+        full = bt.replicate(tree, bt.Vanilla(strike, kind), exercise)
+        option = (model, 323, strike, 18, 0.2, 0.1, kind, exercise)
+        assert bt.price(*option, dividends=dividends) == pytest.approx(full.price, abs=1e-7 * 323)
+        assert bt.price(*option, dividends=dividends, tolerance=0) == pytest.approx(full.price, abs=1e-9)
+        assert bt.delta(*option, dividends=dividends) == pytest.approx(full.node("")["delta"], abs=1e-5)
+    expected = bt.replicate(tree, bt.Vanilla(325, "put"), "american").boundary()["highest"].to_numpy()
+    edge = bt.exercise_boundary(model, 323, 325, 18, 0.2, 0.1, dividends=dividends).to_numpy()
+    assert edge == pytest.approx(expected, abs=0.05 * model.sigma, nan_ok=True)
+
+
+def test_the_grid_agrees_with_recent_moves_at_600_steps():
+    """The expected price is from a lattice that remembers 15 moves, which takes half a minute."""
+    assert bt.price(FADING[0], strike=323, steps=600, **TERMS) == pytest.approx(40.128901, abs=1e-7 * 323)
+
+
+def test_a_short_option_is_as_accurate_beside_a_long_one():
+    strikes = FADING[0].market(**TERMS).tree(2).stock[2]  # a kink on a node is the grid's worst case
+    chain = bt.price(FADING[0], strike=strikes, steps=[[2], [100]], **TERMS)
+    assert chain[0] == pytest.approx(bt.price(FADING[0], strike=strikes, steps=2, tolerance=0, **TERMS), abs=1e-9)
+
+
+def test_the_rest_of_the_interface_works_on_a_grid():
+    model, option = FADING[2], {"steps": 60, "kind": "put", "exercise": "american"} | TERMS
+    assert bt.price(model, strike=500, **option) == 177
+    assert bt.delta(model, strike=500, **option) == -1
+    quotes = bt.price(model, strike=[310, 330], **option)
+    implied = bt.implied_sigma(replace(model, sigma=1), quotes, strike=[310, 330], **option)
+    assert implied["sigma"].tolist() == pytest.approx([3.2, 3.2], rel=1e-5)
+    exact = bt.nonpositive_weight(model, 12, 18, 0.03, tolerance=0)
+    assert bt.nonpositive_weight(model, 12, 18, 0.03) == pytest.approx(exact, abs=1e-4)
+    assert exact > 0.1
+
+
+def test_a_grids_false_arbitrage_is_no_refusal():
+    model = bt.AR1(c=0.305, phi=-0.44, sigma=1, p_up=0.5)  # q nears 0 on the tree, and passes it on the grid
+    lattice = folding.build(model.market(323, 0), 18, 1e-7)
+    assert lattice.memory == 0
+    assert not Pass.over(lattice, 1.0, 18).reaches(18)
+    full = bt.replicate(model.market(323, 0).tree(18), bt.Vanilla(323))
+    assert bt.price(model, 323, 323, 18, 0) == pytest.approx(full.price, abs=1e-7 * 323)
+
+
+@pytest.mark.parametrize(
+    ("phi", "theta", "words"),
+    [
+        ([0.6], [-0.5], ""),
+        ([0.2, 0.1], [0.1], ""),
+        ([0.7], [0.2], "arbitrage"),
+        ([0.9], [-0.7], "arbitrage"),
+        ([0.9, 0.02], [-0.9], "too long"),
+    ],
+)
+def test_the_obstacle_is_what_price_meets(phi, theta, words):
+    model = bt.ARMA(c=0.01, phi=phi, theta=theta, sigma=1, p_up=0.5)
+    if not words:
+        assert not obstacle(model, 323)
+        assert bt.price(model, 323, 323, 252, 0) > 0
+        return
+    assert words in obstacle(model, 323)
+    with pytest.raises(bt.BitreeError, match="arbitrage" if words == "arbitrage" else "needs a memory"):
+        bt.price(model, 323, 323, 252, 0)
 
 
 @pytest.mark.parametrize("exercise", ["european", "american"])
@@ -181,6 +278,16 @@ def test_implied_volatility_inverts_black_scholes(sigma, strike, steps, kind):
     assert bt.implied_volatility(bt.black_scholes(sigma, *terms), *terms) == pytest.approx(sigma, rel=1e-6)
 
 
+def test_implied_volatility_is_precise_from_the_money_to_the_far_wings():
+    rng = np.random.default_rng(0)
+    sigma, place = np.exp(rng.uniform(-7, 1.5, 5000)), rng.uniform(-5, 5, 5000) * rng.choice([0, 1e-6, 1], 5000)
+    terms = (100, 100 * np.exp(place * sigma), 252, 0, 0, np.where(place > 0, "call", "put"))
+    quotes = bt.black_scholes(sigma, *terms)
+    telling = quotes > 1e-9
+    assert telling.mean() > 0.95
+    assert bt.implied_volatility(quotes, *terms)[telling] == pytest.approx(sigma[telling], rel=1e-10)
+
+
 @pytest.mark.parametrize("exercise", ["european", "american"])
 @pytest.mark.parametrize("model", [MODEL, bt.AR1(c=0.05, phi=0.1, sigma=3, p_up=0.5)], ids=["MA1", "AR1"])
 def test_implied_sigma_recovers_a_smile(model, exercise):
@@ -229,9 +336,14 @@ def test_quotes_that_no_sigma_matches_say_why():
     assert implied["sigma"].isna().equals(implied["status"] != "ok")
 
 
-def test_a_quote_that_only_an_arbitrage_would_match():
-    model = bt.MA1(c=1.0, theta=-0.5, sigma=5, p_up=0.5)  # q leaves (0, 1) below σ = 2, where this call is worth over 1
-    assert bt.implied_sigma(model, 0.1, spot=100, strike=100, steps=20, rate=0)["status"].item() == "arbitrage"
+@pytest.mark.parametrize("exercise", ["european", "american"])
+def test_a_quote_that_only_an_arbitrage_would_match(exercise):
+    model = bt.MA1(c=1.0, theta=-0.5, sigma=5, p_up=0.5)  # q leaves (0, 1) below σ = 2, where this put is worth over 1
+    option = {"spot": 100, "strike": 100, "steps": 20, "rate": 0.001, "kind": "put", "exercise": exercise}
+    quotes = [0.1, *(bt.price(replace(model, sigma=sigma), **option) for sigma in (2.05, 4))]
+    implied = bt.implied_sigma(model, quotes, **option)
+    assert implied["status"].tolist() == ["arbitrage", "ok", "ok"]
+    assert implied["sigma"].tolist()[1:] == pytest.approx([2.05, 4])
 
 
 @pytest.mark.parametrize("user_cache", [True, False])

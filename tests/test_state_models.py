@@ -93,6 +93,17 @@ def test_the_grid_agrees_with_the_full_tree(model, steps, place, rate, paid, kin
         assert bt.delta(*option, dividends=dividends) == pytest.approx(root["delta"], abs=5e-3)
 
 
+@pytest.mark.parametrize(
+    ("strike", "kind", "rate", "dividends"),
+    [(92.5, "call", 0.0, {6: 4.0, 9: 3.8}), (92.5, "put", 0.0, {6: 4.0, 9: 3.8}), (40, "call", 0.2, {9: 0.4})],
+)
+def test_dividends_that_dwarf_the_moves(strike, kind, rate, dividends):
+    model = bt.Markov(mu=0, sigma=0.001, p_up=0.5)
+    full = bt.replicate(model.market(100, rate, dividends=dividends).tree(14), bt.Vanilla(strike, kind), "american")
+    price = bt.price(model, 100, strike, 14, rate, 0, kind, "american", dividends=dividends)
+    assert price == pytest.approx(full.price, abs=5e-5 * 100)
+
+
 @BOTH
 def test_the_longest_tree_that_can_be_checked(model):
     option = (model, 323, [315, 330], 24, 0.05, 0.02, ["call", "put"], "american")

@@ -20,7 +20,7 @@ _THREADED_WORK = 2e6
 def values(
     market: AdditiveMarket, lattice: Lattice, bands: Integers, contracts: Contracts, sigma: Floats, early: bool
 ) -> Floats:
-    """Prices and deltas in two columns, each at its own σ, from the nodes in `bands`. Every contract has a step left."""
+    """Prices and deltas in two columns, each at its own σ, from the nodes in `bands`. All have a step left."""
     results = np.empty((len(sigma), 2))
     if not len(sigma):
         return results
@@ -64,13 +64,10 @@ def boundary(market: AdditiveMarket, forward: Pass, contract: Contracts) -> Floa
     option = induction.Option(sign, *_terms(market, lattice, contract, np.array([sigma]), True)[0])
     for n in range(steps, -1, -1):
         # No node is skipped here: beside a skipped node, holding on would look worse than it is.
-        every, stock, held = max(n - lattice.memory, 0) + 1, forward.stock(n), np.zeros(1)
-        if n == steps:
-            induction.settle(lattice, option, n, 0, every, value)
-        else:
-            induction.step_back(lattice, option, n, 0, every, value, False)
-            held = value[n % 2, : len(stock), slice(*forward.bands[n])].copy()
-            induction.step_back(lattice, option, n, 0, every, value, True)
+        induction.whole_level(lattice, option, n, steps, value, False)
+        stock = forward.stock(n)
+        held = value[n % 2, : len(stock), slice(*forward.bands[n])] * (n < steps)
+        induction.whole_level(lattice, option, n, steps, value, True)
         better = sign * (stock - contract.strike[0]) - held > 1e-12 * market.spot
         if (region := stock[better & (np.unpackbits(visited[n], axis=1, count=stock.shape[1]) > 0)]).size:
             edge[n] = region.max() if sign < 0 else region.min()
@@ -115,7 +112,7 @@ def _blocks(contracts: Contracts, width: int) -> Integers:
     order = np.lexsort((contracts.strike, group))
     first, end = (group[order].searchsorted(group[order], side) for side in ("left", "right"))
     starts = np.flatnonzero((np.arange(len(order)) - first) % width == 0)
-    return order[np.minimum(starts[:, None] + np.arange(width), end[starts, None] - 1)]
+    return np.asarray(order[np.minimum(starts[:, None] + np.arange(width), end[starts, None] - 1)])
 
 
 def _terms(market: AdditiveMarket, lattice: Lattice, contracts: Contracts, sigma: Floats, early: bool) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bitree.checks import Integers
-from bitree.pricing.kernels import NEGLIGIBLE, Lattice, child_of, index, kernel, q_terms
+from bitree.pricing.kernels import NEGLIGIBLE, Lattice, child_of, index, inner, kernel, q_terms
 from bitree.pricing.lanes import if_positive, larger, largest, unpacked
 
 Number = Any
@@ -30,14 +30,14 @@ class Option(NamedTuple):
     high: Number
 
 
-@kernel
+@inner
 def gain_at(lattice: Lattice, option: Option, n: int, row: int, ups: int) -> Number:
     """What exercise gains at a node; negative out of the money."""
     stock = lattice.trend[n] + option.sigma * (lattice.lowest[n] + lattice.lift[row] + lattice.rise * ups)
     return option.sign * (stock - option.strike)
 
 
-@kernel
+@inner
 def settle(lattice: Lattice, option: Option, n: int, low: int, high: int, values: Numbers) -> None:
     """Give their payoff to the nodes of level `n` with `low` up to `high` ups."""
     for ups in range(low, high):
@@ -45,7 +45,7 @@ def settle(lattice: Lattice, option: Option, n: int, low: int, high: int, values
             values[n & 1, row, ups] = larger(gain_at(lattice, option, n, row, ups), 0.0)
 
 
-@kernel
+@inner
 def is_settled(lattice: Lattice, option: Option, n: int, ups: int, values: Numbers) -> bool:
     """Whether every node with this many ups is worth just its payoff."""
     for row in range(lattice.rows[n]):
@@ -55,7 +55,7 @@ def is_settled(lattice: Lattice, option: Option, n: int, ups: int, values: Numbe
     return True
 
 
-@kernel
+@inner
 def step_back(lattice: Lattice, option: Option, n: int, low: int, high: int, values: Numbers, early: bool) -> None:
     """Value those nodes from their children."""
     now, later, rise = n & 1, 1 - (n & 1), option.sigma * (option.sign * lattice.rise)
@@ -76,7 +76,7 @@ def step_back(lattice: Lattice, option: Option, n: int, low: int, high: int, val
             q, gain = q + slope, gain + rise
 
 
-@kernel
+@inner
 def undecided(lattice: Lattice, option: Option, n: int) -> tuple[float, float]:
     """The least and the most ups at which a row of no lift has a price from the option's `low` to its `high`."""
     if lattice.cash[n + 1] > 0 or lattice.rise <= 0:
@@ -86,7 +86,7 @@ def undecided(lattice: Lattice, option: Option, n: int) -> tuple[float, float]:
     return (least - lattice.lowest[n]) / lattice.rise, (most - lattice.lowest[n]) / lattice.rise
 
 
-@kernel
+@inner
 def roll_back(lattice: Lattice, option: Option, steps: int, bands: Integers, values: Numbers, early: bool) -> None:
     """Go from expiry to the root, over a window of each level: the nodes in `bands` not worth just their payoff."""
     low = known_low = known_high = steps + 2
@@ -121,3 +121,13 @@ def induct(
         down = (1 - to_b) * values[1, a, fall] + to_b * values[1, b, fall]
         up = (1 - to_d) * values[1, c, climb] + to_d * values[1, d, climb]
         numbers[j, 3], numbers[j, 4] = values[0, lattice.root, 0], (up - down) * option.inverse * (1 / lattice.gap)
+
+
+@kernel
+def whole_level(lattice: Lattice, option: Option, n: int, steps: int, values: Numbers, early: bool) -> None:
+    """Value every node of level `n`, for an option of `steps` steps."""
+    columns = max(n - lattice.memory, 0) + 1
+    if n == steps:
+        settle(lattice, option, n, 0, columns, values)
+    else:
+        step_back(lattice, option, n, 0, columns, values, early)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from bitree.checks import Floats, Integers, note
@@ -22,15 +23,25 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},  # without arcp, reassoc moves a division into the inner loops
+    "error_model": "numpy",
+    "forceinline": True,
+}
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function`, cached beside this file or else in the user's cache folder."""
-    fastmath = {"contract", "reassoc", "nsz", "arcp"}  # without arcp, reassoc moves a division into the inner loops
-    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "forceinline": True}
     try:
-        return cast(Callable[P, R], numba.njit(cache=True, **options)(function))
+        return cast(Callable[P, R], numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:
         note("No writable folder for compiled code, so it is compiled on every start. Set NUMBA_CACHE_DIR to keep it.")
-        return cast(Callable[P, R], numba.njit(**options)(function))
+        return cast(Callable[P, R], numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def inner(function: Callable[P, R]) -> Callable[P, R]:
+    """Let kernels call `function`. It needs no way in from Python, where it runs as written, so it compiles sooner."""
+    return cast(Callable[P, R], cast(Any, register_jitable)(**_OPTIONS)(function))
 
 
 class Lattice(NamedTuple):
@@ -52,13 +63,13 @@ class Lattice(NamedTuple):
     cash: Floats  # the dividend after each move; `trend` has lost it already
 
 
-@kernel
+@inner
 def stock_at(lattice: Lattice, sigma: float, n: int, row: int, ups: int) -> float:
     """The stock price at a node."""
     return float(lattice.trend[n] + sigma * (lattice.lowest[n] + lattice.lift[row] + lattice.rise * ups))
 
 
-@kernel
+@inner
 def child_of(lattice: Lattice, row: int, move: int) -> tuple[int, int, float]:
     """The two rows between which a move lands, and the weight of the second. They are the same if it lands on one."""
     first = int(lattice.child[row, move])
@@ -66,7 +77,7 @@ def child_of(lattice: Lattice, row: int, move: int) -> tuple[int, int, float]:
     return first, first + (share > 0), share
 
 
-@kernel
+@inner
 def q_terms(lattice: Lattice, n: int, row: int) -> tuple[float, float, float]:
     """Along a row, q = base + tilt/σ + slope·ups: the forward's place between the two next prices."""
     growth = 1 + lattice.carry
@@ -75,7 +86,7 @@ def q_terms(lattice: Lattice, n: int, row: int) -> tuple[float, float, float]:
     return base / lattice.gap, tilt / lattice.gap, lattice.carry * lattice.rise / lattice.gap
 
 
-@kernel
+@inner
 def push(lattice: Lattice, sigma: float, n: int, low: int, high: int, now: Floats, later: Floats) -> float:
     """Pass the weights of level `n` on to the next. Returns the weight stranded at nodes with q outside (0, 1)."""
     for row in range(lattice.rows[n + 1]):
@@ -101,7 +112,7 @@ def push(lattice: Lattice, sigma: float, n: int, low: int, high: int, now: Float
     return stranded
 
 
-@kernel
+@inner
 def column_weight(weights: Floats, rows: int, ups: int) -> float:
     """The weight of all nodes with this number of earlier ups."""
     total = 0.0
@@ -148,7 +159,7 @@ def sound_until(lattice: Lattice, sigma: float, bands: Integers) -> int:
     return len(bands) - 1
 
 
-@kernel
+@inner
 def workspace(lattice: Lattice, steps: int) -> tuple[Floats, Integers]:
     """Room for two levels, with all the weight at the root, and for the bands."""
     weights = np.empty((2, len(lattice.lift), max(steps - lattice.memory, 0) + 2))
@@ -159,7 +170,7 @@ def workspace(lattice: Lattice, steps: int) -> tuple[Floats, Integers]:
     return weights, bands
 
 
-@kernel
+@inner
 def expectation(
     lattice: Lattice, sigma: float, n: int, weights: Floats, bands: Integers, strike: float, sign: float
 ) -> float:
@@ -186,9 +197,9 @@ def european(
 @kernel
 def each_with_own_sigma(lattice: Lattice, sigma: Floats, steps: Integers, strike: Floats, sign: Floats) -> Floats:
     """Each contract's European price at its own σ; NaN where that σ admits an arbitrage."""
-    prices = np.empty(len(strike))
+    prices, root = np.empty(len(strike)), int(np.int64(0))  # a plain 0 would have `advance` compiled again
     for j in range(len(strike)):
         weights, bands = workspace(lattice, steps[j])
-        sound = advance(lattice, sigma[j], 0, steps[j], weights, bands, 0.0)[0] == steps[j]
+        sound = advance(lattice, sigma[j], root, steps[j], weights, bands, 0.0)[0] == steps[j]
         prices[j] = expectation(lattice, sigma[j], steps[j], weights, bands, strike[j], sign[j]) if sound else np.nan
     return prices

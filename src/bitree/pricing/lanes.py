@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
 from numpy.typing import NDArray
 
 WIDTH = 8
 EIGHT = np.dtype([("lanes", float, WIDTH)])
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_numba: Any = extending
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class LanesType(types.Type):
@@ -25,7 +26,7 @@ class LanesType(types.Type):
 
 
 LANES = LanesType("lanes")
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_numba.register_model(LanesType)(lambda manager, kind: _numba.models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -95,7 +96,7 @@ def _lane_by_lane(emit: Callable[[Any, Any, Any], Any], symbol: Any = None) -> A
         return (LANES if LANES in kinds else types.float64)(*kinds), code
 
     if symbol:
-        overload(symbol)(lambda a, b: (lambda a, b: function(a, b)) if LANES in (a, b) else None)
+        _numba.overload(symbol)(lambda a, b: (lambda a, b: function(a, b)) if LANES in (a, b) else None)
     return function
 
 

@@ -87,7 +87,8 @@ class Pass:
                 first.finish()
             if whole := self.by_moves(len(self.bands) - 1):
                 vars(self).update(vars(whole))
-                return self.advance(level)
+                self.advance(level)
+                return
         raise self._arbitrage()
 
     def finish(self) -> None:

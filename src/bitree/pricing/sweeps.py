@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bitree.checks import Floats, Integers
-from bitree.pricing.kernels import index, kernel
+from bitree.pricing.kernels import index, inner, kernel
 
 
 class Moves(NamedTuple):
@@ -23,7 +23,7 @@ class Moves(NamedTuple):
     cash_factor: float
 
 
-@kernel
+@inner
 def blend(later: Floats, moves: Moves, row: int, move: int, beyond: Floats, pad: int, line: Floats) -> None:
     """Fill `line` with the values in the state that the move leads to, from the first column that it needs."""
     shift, columns = moves.shift[row, move], later.shape[1]
