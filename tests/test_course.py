@@ -1,6 +1,7 @@
 """The notebooks as teaching material, and the examples in the manual. nbval compares the notebooks' outputs."""
 
 import doctest
+import inspect
 import os
 import re
 import shlex
@@ -116,3 +117,16 @@ def test_conda_and_the_lock_follow_pyproject():
     for wanted in map(Requirement, project["dependencies"] + project["optional-dependencies"]["test"]):
         assert pins[canonicalize_name(wanted.name)] in wanted.specifier
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == bt.__version__
+
+
+def test_the_experiments_docstrings_name_every_argument():
+    from bitree import study
+
+    functions = [each for name in study.__all__ if inspect.isfunction(each := getattr(study, name))]
+    unnamed = [
+        (f.__name__, name)
+        for f in functions
+        for name in inspect.signature(f).parameters
+        if f"`{name}`" not in f.__doc__
+    ]
+    assert unnamed == []
