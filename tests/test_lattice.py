@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bitree as bt
-from bitree.pricing import folding
+from bitree.pricing import backward, folding
 from bitree.pricing.lattice import Pass
 from bitree.pricing.options import obstacle
 
@@ -122,7 +122,7 @@ FADING = [
 
 
 @pytest.mark.parametrize("model", FADING)
-def test_the_grid_of_fading_moves_agrees_with_the_full_tree(model):
+def test_the_grid_of_fading_moves_agrees_with_the_full_tree(model, monkeypatch):
     market, dividends = model.market(323, 0.2, 0.1, dividends={7: 1.5}), {7: 1.5}
     assert folding.build(market, 18, 1e-7).memory == 0
     tree = market.tree(18)
@@ -133,8 +133,10 @@ def test_the_grid_of_fading_moves_agrees_with_the_full_tree(model):
         assert bt.price(*option, dividends=dividends, tolerance=0) == pytest.approx(full.price, abs=1e-9)
         assert bt.delta(*option, dividends=dividends) == pytest.approx(full.node("")["delta"], abs=1e-5)
     expected = bt.replicate(tree, bt.Vanilla(325, "put"), "american").boundary()["highest"].to_numpy()
-    edge = bt.exercise_boundary(model, 323, 325, 18, 0.2, 0.1, dividends=dividends).to_numpy()
-    assert edge == pytest.approx(expected, abs=0.05 * model.sigma, nan_ok=True)
+    for work, error in [(backward._BOUNDARY_WORK, 1e-7 * 323), (0, 0.05 * model.sigma)]:  # by moves, then on the grid
+        monkeypatch.setattr(backward, "_BOUNDARY_WORK", work)
+        edge = bt.exercise_boundary(model, 323, 325, 18, 0.2, 0.1, dividends=dividends).to_numpy()
+        assert edge == pytest.approx(expected, abs=error, nan_ok=True)
 
 
 def test_the_grid_agrees_with_recent_moves_at_600_steps():

@@ -15,6 +15,7 @@ from bitree.pricing.lattice import Pass
 
 _MOST_ROWS = 128  # of a lattice whose windows still fit the processor's cache with eight lanes
 _THREADED_WORK = 2e6
+_BOUNDARY_WORK = 4e9  # a few seconds
 
 
 def values(
@@ -54,8 +55,12 @@ def american_prices(
 
 def boundary(market: AdditiveMarket, forward: Pass, contract: Contracts) -> Floats:
     """At each level, the highest kept price at which to exercise a put, or the lowest for a call."""
+    steps, sign = int(contract.steps[0]), contract.sign[0]
+    # One node that changes sides can move the edge by a whole shock, so a grid is used only where it must be.
+    if forward.by_moves and (exact := forward.by_moves(steps)) and steps * exact.weights.size < _BOUNDARY_WORK:
+        forward = exact
     forward.finish()
-    lattice, sigma, steps, sign = forward.lattice, forward.sigma, forward.level, contract.sign[0]
+    lattice, sigma = forward.lattice, forward.sigma
     again, visited = Pass.over(lattice, sigma, steps), []
     for n in range(steps + 1):
         again.advance(n)

@@ -100,15 +100,13 @@ def push(lattice: Lattice, sigma: float, n: int, low: int, high: int, now: Float
             for ups in range(low, high):
                 if not 0 < first + slope * (ups - low) < 1:
                     stranded, now[row, ups] = stranded + now[row, ups], -now[row, ups]  # marked, for the error message
-        for move in range(2):
-            a, b, share = child_of(lattice, row, move)
-            chance, change = (first, slope) if move else (1 - first, -slope)
-            column = low + lattice.shift[row, move]
-            for target in range(a, b + 1):
-                part = share if target > a else 1 - share
-                for i in range(high - low):
-                    weight = max(now[row, index(low + i)], 0.0)
-                    later[target, index(column + i)] += weight * part * (chance + change * small(i))
+        (a, b, to_b), (c, d, to_d) = child_of(lattice, row, 0), child_of(lattice, row, 1)
+        fall, climb = low + lattice.shift[row, 0], low + lattice.shift[row, 1]
+        for down, up, of_down, of_up in ((a, c, 1 - to_b, 1 - to_d), (b, d, to_b, to_d)):
+            for i in range(high - low if of_down + of_up else 0):
+                q, weight = first + slope * small(i), max(now[row, index(low + i)], 0.0)
+                later[down, index(fall + i)] += weight * (1 - q) * of_down
+                later[up, index(climb + i)] += weight * q * of_up
     return stranded
 
 
