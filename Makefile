@@ -32,6 +32,7 @@ lowest newest: $(READY)  ## the ends of the range of versions that pyproject.tom
 bench: $(READY)  ## BITREE_DATA=folder times the whole paper on the full data
 	-$(INSTALL) --constraint requirements.lock --requirement pyproject.toml --extra bench
 	$(BIN)/python benchmarks/run.py $(ARGS)
+	$(if $(ARGS),,$(BIN)/python benchmarks/reading.py)
 
 notebooks: $(READY)
 	$(BIN)/python scripts/refresh_notebooks.py $(ARGS)
