@@ -1,15 +1,16 @@
 """Run notebooks on the sample and store their outputs, which nbval then guards. Give numbers to run only some."""
 
 import sys
-import tempfile
-from pathlib import Path
 
-from bitree.cli.execution import run
+import nbformat
+
+from bitree.cli.execution import read, run_all
 from bitree.data.files import NOTEBOOKS
 
-for notebook in sorted(NOTEBOOKS.glob("*.ipynb")):
-    if notebook.name[:2] in sys.argv[1:] or not sys.argv[1:]:
-        with tempfile.TemporaryDirectory() as folder:
-            executed = Path(folder, notebook.name)
-            print(notebook.name, run(notebook, executed, {}))
-            notebook.write_bytes(executed.read_bytes())
+paths = [path for path in sorted(NOTEBOOKS.glob("*.ipynb")) if path.name[:2] in sys.argv[1:] or not sys.argv[1:]]
+if not paths:
+    sys.exit("No notebook has such a number.")
+notebooks = {path.stem: read(path) for path in paths}
+for name, stop in sorted(run_all(notebooks).items()):
+    nbformat.write(notebooks[name], NOTEBOOKS / f"{name}.ipynb")
+    print(name, stop)

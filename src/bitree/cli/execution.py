@@ -1,109 +1,139 @@
-"""Running one notebook under papermill, in this interpreter's kernel."""
+"""Running notebooks side by side. Each kernel runs one after another, so that libraries load once and not each time."""
 
-import json
-import logging
 import os
-import re
-import shutil
 import tempfile
-from ast import literal_eval
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar
-from weakref import WeakSet, finalize
+from typing import Any
 
 import nbformat
-import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
-from papermill.exceptions import PapermillExecutionError
+from jupyter_core.utils import run_sync
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+from nbformat import NotebookNode
 
+from bitree.checks import cores
 from bitree.errors import BitreeError
 
 CELL_TIMEOUT = 1800  # seconds
+MOST_KERNELS = 4
 _REFUSALS = ("BitreeError", "DataError", "ArbitrageError", "EstimationError")
-
-logging.getLogger("papermill").setLevel(logging.CRITICAL)  # failures are raised, and reported once
+_CLEAN_SLATE = """
+import gc
+gc.set_threshold(100_000)  # drawing makes many small objects, and at the usual 700 a tenth of the time goes on them
+hooks = get_ipython().events.callbacks["post_run_cell"]
+hooks[:] = [hook for hook in hooks if not hook.__module__.startswith("bitree")]
+get_ipython().reset(new_session=False)
+"""
 
 
 class NotebookFailed(BitreeError):
     """A notebook stopped on an error."""
 
 
-class OwnKernel(AsyncKernelManager):
-    """Starts this interpreter, whatever other "python3" kernel the user has registered."""
-
-    started: ClassVar[WeakSet["OwnKernel"]] = WeakSet()
-
-    def __init__(self, **settings: Any) -> None:
-        self._sockets = tempfile.mkdtemp(prefix="bitree-")
-        finalize(self, shutil.rmtree, self._sockets, ignore_errors=True)
-        if os.name == "posix" and len(self._sockets) < 90:  # private socket files, where their names fit, and no port
-            settings |= {"transport": "ipc", "ip": f"{self._sockets}/kernel"}
-        super().__init__(**settings, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-        self.started.add(self)
-
-    @classmethod
-    def stop_all(cls) -> None:
-        """End the kernels that are still running."""
-        for kernel in list(cls.started):
-            if process := getattr(kernel.provisioner, "process", None):
-                process.kill()
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]  # as in the base class
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # the notebooks run side by side
-        options["extra_arguments"] = [*options.get("extra_arguments", []), "--IPKernelApp.log_level=CRITICAL"]
-        await super().start_kernel(**options, env=threads | dict(os.environ))
+def read(path: Path) -> NotebookNode:
+    """The notebook at `path`."""
+    notebook: NotebookNode = nbformat.read(path, as_version=4)
+    return notebook
 
 
-def execute(notebook: Path, folder: Path, offered: dict[str, Any]) -> dict[str, Any]:
-    """Run `notebook` with those of the `offered` parameters that it declares, into `folder`. Returns its record."""
-    declared = {
-        name: literal_eval(entry["default"]) for name, entry in papermill.inspect_notebook(str(notebook)).items()
-    }
-    given = {name: value for name, value in (offered | {"out": str(folder)}).items() if name in declared}
-    (folder / "notebooks").mkdir(parents=True)
-    stopped = run(notebook, folder / "notebooks" / notebook.name, given)
+def run_all(notebooks: Mapping[str, NotebookNode], done: Callable[[str], object] = str) -> dict[str, str]:
+    """Replace the outputs of `notebooks`, starting them in order, and tell `done` the name of each as it ends.
 
-    record: dict[str, Any] = {"data": "", "inputs": {}, "results": [], "notes": []}
-    if (path := folder / "record.json").exists():
-        record |= json.loads(path.read_text(encoding="utf-8"))
-    record["notes"] += [stopped] if stopped else []
-    record["parameters"] = {name: value for name, value in (declared | given).items() if name not in ("data", "out")}
-    return record
+    Returns for each where it ran out of data, or "". Any other error stops them all.
+    """
+    waiting, stops = deque(notebooks), {}
+    clients: list[NotebookClient] = []
+
+    def work() -> None:
+        with tempfile.TemporaryDirectory(prefix="bitree-") as sockets:
+            clients.append(client := _client(sockets))
+            try:
+                while name := _next(waiting):
+                    stops[name] = _run(client, name, notebooks[name])
+                    done(name)
+            finally:
+                _close(client)
+
+    kernels = min(cores(), MOST_KERNELS, len(notebooks))
+    with ThreadPoolExecutor(kernels) as pool:
+        try:
+            for worker in as_completed([pool.submit(work) for _ in range(kernels)]):
+                worker.result()
+        finally:
+            waiting.clear()
+            for client in clients:
+                if process := getattr(client.km and client.km.provisioner, "process", None):
+                    process.kill()
+    return stops
 
 
-def run(notebook: Path, executed: Path, parameters: dict[str, Any]) -> str:
-    """Save `notebook` with its outputs as `executed`. If it ran out of data, says where; other errors are failures."""
-    settings = {"progress_bar": False, "request_save_on_cell_execute": False, "execution_timeout": CELL_TIMEOUT}
-    stopped = ""
+def _next(waiting: deque[str]) -> str:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return ""
+
+
+def _client(sockets: str) -> NotebookClient:
+    """For this interpreter, whatever other "python3" kernel the user has registered."""
+    private: dict[str, Any] = {"transport": "ipc", "ip": f"{sockets}/kernel"}  # socket files, where their names fit
+    manager = AsyncKernelManager(
+        kernel_name="python3",
+        kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
+        **(private if os.name == "posix" and len(sockets) < 90 else {}),
+    )
+    return NotebookClient(
+        nbformat.v4.new_notebook(),
+        manager,
+        timeout=CELL_TIMEOUT,
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+        extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+    )
+
+
+def _close(client: NotebookClient) -> None:
+    if client.kc:
+        client.kc.stop_channels()
+    if client.km and client.km.has_kernel:
+        run_sync(client.km.shutdown_kernel)(now=True)  # type: ignore[arg-type]  # the manager is asynchronous
+
+
+def _run(client: NotebookClient, name: str, notebook: NotebookNode) -> str:
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell in code:
+        cell.outputs, cell.execution_count = [], None
+    client.nb = nbformat.v4.new_notebook()
+    client.nb.cells = [nbformat.v4.new_code_cell(_CLEAN_SLATE), *code]
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # the notebooks run side by side
     try:
-        papermill.execute_notebook(
-            str(notebook), str(executed), parameters, kernel_name="python3", kernel_manager_class=OwnKernel, **settings
-        )
-    except PapermillExecutionError as error:
-        if error.ename != "NotEnoughData":
-            cause = error.evalue if error.ename in _REFUSALS else f"{error.ename}: {error.evalue}"
-            raise NotebookFailed(f"{notebook.stem} failed in cell [{error.exec_count}]. {cause}") from None
-        stopped = f"Not run: {notebook.stem}, from cell [{error.exec_count}] on. {error.evalue}"
+        client.execute(env=threads | dict(os.environ))
+    except CellExecutionError as error:
+        where = f"cell [{client.code_cells_executed - 1}]"
+        if error.ename == "NotEnoughData":
+            return f"Not run: {name}, from {where} on. {error.evalue}"
+        cause = error.evalue if error.ename in _REFUSALS else f"{error.ename}: {error.evalue}"
+        raise NotebookFailed(f"{name} failed in {where}. {cause}") from None
     except (RuntimeError, TimeoutError) as error:
-        raise NotebookFailed(f"{notebook.stem} failed. Its kernel stopped: {error}") from None
-    _tidy(executed)
-    return stopped
+        raise NotebookFailed(f"{name} failed. Its kernel stopped: {error}") from None
+    finally:
+        notebook.metadata = {"kernelspec": notebook.metadata.get("kernelspec", {}), **client.nb.metadata}
+        _tidy(code)
+    return ""
 
 
-def _tidy(path: Path) -> None:
-    """Drop papermill's banners, the widgets' state and the staging folder, so that the copy can be run again."""
-    notebook = nbformat.read(path, as_version=4)
-    notebook.cells = [
-        cell for cell in notebook.cells if "papermill-error-cell-tag" not in cell.metadata.get("tags", [])
-    ]
-    for cell in notebook.cells:
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            cell.source = re.sub(r"\nout = .*", "", cell.source).strip()
+def _tidy(cells: list[NotebookNode]) -> None:
+    """Number the cells from 1, as a new kernel would, and drop the widgets, which die with their kernel."""
+    for count, cell in enumerate((cell for cell in cells if cell.execution_count), 1):
+        cell.execution_count = count
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
-        for output in cell.get("outputs", []):
+        for output in cell.outputs:
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
-    notebook.metadata = {
-        name: notebook.metadata[name] for name in ("kernelspec", "language_info") if name in notebook.metadata
-    }
-    nbformat.write(notebook, path)
+            if "execution_count" in output:
+                output.execution_count = count

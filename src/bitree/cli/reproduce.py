@@ -1,31 +1,30 @@
-"""`bitree reproduce`: run the notebooks side by side, and publish their results only when all have succeeded."""
+"""`bitree reproduce`: run the notebooks, build the book, and publish both only when all has succeeded."""
 
 import json
-import platform
+import os
+import re
+import signal
+import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from datetime import UTC, datetime
-from importlib.metadata import version
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 from tqdm import tqdm
 
-from bitree.checks import cores, note, number
-from bitree.cli import report
-from bitree.cli.execution import OwnKernel, execute
+from bitree.book import parameters
+from bitree.checks import note, number
+from bitree.cli import execution, output
+from bitree.cli.manifest import Record, files_of
 from bitree.data.calendar import day_of
-from bitree.data.files import NOTEBOOKS, write_atomically
+from bitree.data.files import NOTEBOOKS, ROOT
 from bitree.errors import BitreeError
 from bitree.study.inputs.dataset import Dataset
 
-FORMAT = 1
-MOST_KERNELS = 4
-_PACKAGES = ("bitree", "numpy", "pandas", "scipy", "numba", "matplotlib", "statsmodels", "arch", "exchange_calendars")
-_SLOWEST = ("11", "10", "08", "05")  # started first, so that no core waits at the end
-
-Manifest = dict[str, Any]
+_SLOWEST = ("13", "11", "12", "07", "08")  # started first, so that no core waits at the end
 
 
 def reproduce(
@@ -48,33 +47,30 @@ def reproduce(
     }
     options |= {} if rate is None else {"rate": number("rate", rate)}
     options |= {} if window is None else {"window": window}
-    earlier = _earlier(out)
+    if out.exists():
+        with output.opened(out) as earlier:
+            output.require_ours(out, earlier, _foreseen(notebooks))
     dataset = Dataset(data, ticker, refresh)
     dataset.folder.prices(dataset.ticker)  # a fault in the main file shows now, not after the first notebooks
-    options |= {"data": data if data == "sample" else str(dataset.folder.path.resolve()), "ticker": ticker}
+    folder = dataset.folder.path.resolve()
+    options |= {"data": data if data in ("sample", "yahoo") else folder.name, "ticker": ticker}
     click.echo(f"Data: {dataset}.", err=True)
 
-    out.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".staging-", dir=out) as temporary:
-        staging = Path(temporary)
-        records = _run_all(notebooks, staging, options)
-        for name, record in records.items():
-            for file in _files(name, record):
-                _move(staging / name / file, out / file)
-    for name, record in records.items():
-        for file in set(_files(name, earlier.get(name, record))) - set(_files(name, record)):
-            (out / file).unlink(missing_ok=True)
-    manifest = _manifest(earlier | records, data, ticker, options)
-    write_atomically(out / "manifest.json", json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
-    write_atomically(out / "index.html", report.index(manifest, out))
+    with _tidy_on_termination(), tempfile.TemporaryDirectory(prefix="bitree-") as temporary:
+        work = Path(temporary)
+        # The saved notebooks lead back to a data folder that lies beside `out` or above it, and only name any other.
+        near = data not in ("sample", "yahoo") and folder.parent in (out, *out.parents)
+        shown = options | ({"data": Path(os.path.relpath(folder, out / "notebooks")).as_posix()} if near else {})
+        fresh = _run(notebooks, work, options | {"data": data if data == "sample" else str(folder)}, shown)
+        records = _publish(fresh, work, out, options)
 
     first: dict[str, str] = {}
-    for name, record in sorted(records.items()):
+    for name, record in sorted(fresh.items()):
         for line in record["notes"]:
             first.setdefault(line, name[:2])
     for line, notebook in first.items():
         click.echo(f"[{notebook}] {line}", err=True)
-    if len({record["data"] for record in manifest["notebooks"].values() if record["data"]}) > 1:
+    if len({record["data"] for record in records.values() if record["data"]}) > 1:
         note("This folder also holds earlier results from other data. Each figure and table names its own.")
     click.echo(f"Report: {out / 'index.html'}")
 
@@ -89,68 +85,71 @@ def _chosen(only: str | None) -> list[Path]:
     return [path for number, path in notebooks.items() if number in numbers]
 
 
-def _run_all(notebooks: list[Path], staging: Path, options: dict[str, Any]) -> dict[str, Manifest]:
-    order = sorted(notebooks, key=lambda path: (*_SLOWEST, path.name[:2]).index(path.name[:2]))
-    records, pool = {}, ThreadPoolExecutor(min(cores(), MOST_KERNELS))
-    try:
-        running = {pool.submit(execute, path, staging / path.stem, options): path.stem for path in order}
-        with tqdm(
-            total=len(running), desc="Notebooks", bar_format="{l_bar}{bar}| {n}/{total} [{elapsed}{postfix}]"
-        ) as bar:
-            for future in as_completed(running):
-                name = running[future]
-                records[name], page = future.result(), staging / name / "notebooks" / f"{name}.html"
-                write_atomically(page, report.page(page.with_suffix(".ipynb"), {path.stem for path in notebooks}))
-                bar.set_postfix_str(name, refresh=False)
-                bar.update()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        OwnKernel.stop_all()
-        pool.shutdown()
+def _foreseen(notebooks: list[Path]) -> list[str]:
+    """What the run is sure to write, so that a clash is met before the wait. The rest is checked after it."""
+    return ["index.html", *(f"notebooks/{path.stem}.{ending}" for path in notebooks for ending in ("ipynb", "html"))]
+
+
+def _run(paths: list[Path], work: Path, options: dict[str, Any], shown: dict[str, Any]) -> dict[str, Record]:
+    """Run each notebook into its own folder of `work`, and save it there with the `shown` parameters."""
+    paths = sorted(paths, key=lambda path: (*_SLOWEST, path.name[:2]).index(path.name[:2]))
+    notebooks = {path.stem: execution.read(path) for path in paths}
+    cells = {name: parameters.tagged(notebook.cells) for name, notebook in notebooks.items()}
+    saved = {name: parameters.assign(cell.source, shown) for name, cell in cells.items()}
+    for name, cell in cells.items():
+        cell.source = parameters.assign(cell.source, options | {"out": str(work / name)})
+    with tqdm(total=len(paths), desc="Notebooks", bar_format="{l_bar}{bar}| {n}/{total} [{elapsed}]") as bar:
+        stops = execution.run_all(notebooks, lambda _: bar.update())
+
+    records, private = {}, [Path(options["data"]), work, Path(sys.prefix), Path(sys.base_prefix), ROOT]
+    for name, notebook in notebooks.items():
+        record: Record = {"data": "", "inputs": {}, "results": [], "notes": []}
+        if (path := work / name / "record.json").exists():
+            record |= json.loads(path.read_text(encoding="utf-8"))
+        record["notes"] += [stops[name]] if stops[name] else []
+        record["parameters"] = {k: v for k, v in parameters.values(saved[name]).items() if k not in ("data", "out")}
+        records[name], cells[name].source = _without(private, record), saved[name]
+        (path := work / name / "notebooks" / f"{name}.ipynb").parent.mkdir(parents=True)
+        path.write_text(json.dumps(_without(private, notebook), indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
     return records
 
 
-def _files(name: str, record: Manifest) -> list[str]:
-    """What a notebook left in the output folder. A manifest that someone has edited cannot point outside it."""
-    files = [file for result in record["results"] for file in result["files"]]
-    files += [f"notebooks/{name}.ipynb", f"notebooks/{name}.html"]
-    return [file for file in files if not Path(file).anchor and ".." not in Path(file).parts]
+def _without(folders: list[Path], value: Any) -> Any:
+    """`value`, where text that names one of this machine's `folders` keeps only the last part of that name."""
+    if isinstance(value, dict):
+        return {key: each if key == "image/png" else _without(folders, each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_without(folders, each) for each in value]
+    for folder in folders:
+        if isinstance(value, str) and folder.is_absolute() and folder.name and str(folder) in value:
+            value = re.sub(rf"(?<![\w.<]){re.escape(str(folder))}(?!\w)", folder.name.replace("\\", r"\\"), value)
+    return value
 
 
-def _move(source: Path, target: Path) -> None:
-    target.parent.mkdir(exist_ok=True)
-    source.replace(target)
+def _publish(fresh: dict[str, Record], work: Path, out: Path, options: dict[str, Any]) -> dict[str, Record]:
+    """Build the book on these results and on those that `out` has by now, and move it all there."""
+    from bitree.book.build import build
+    from bitree.book.results import Results
+
+    new = {file: work / name / file for name, record in fresh.items() for file in files_of(name, record)}
+    with output.opened(out) as earlier:
+        records = dict(sorted((earlier.records | fresh).items()))
+        kept = [file for name in records.keys() - fresh.keys() for file in files_of(name, records[name])]
+        intact = {file: out / file for file in kept if earlier.intact(out, file)}
+        click.echo("Building the book.", err=True)
+        pages = build(Results(records, intact | new), work / "book")
+        output.publish(out, earlier, records, pages | new, options)
+    return records
 
 
-def _earlier(out: Path) -> dict[str, Manifest]:
-    """The records of the notebooks whose results are still in `out`."""
-    if not (path := out / "manifest.json").exists():
-        return {}
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """Let a request to terminate unwind the run, as Ctrl+C does, so that no kernel or temporary file outlives it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
-        records: dict[str, Manifest] = manifest["notebooks"] if manifest["format"] == FORMAT else manifest[None]
-        return {
-            name: record
-            for name, record in records.items()
-            if all((out / file).exists() for file in _files(name, record))
-        }
-    except (ValueError, LookupError, TypeError, AttributeError):
-        raise BitreeError(
-            f"{path} is not a manifest that this bitree wrote. Move it, or choose another --out."
-        ) from None
-
-
-def _manifest(records: dict[str, Manifest], data: str, ticker: str, options: dict[str, Any]) -> Manifest:
-    records = dict(sorted(records.items()))
-    return {
-        "format": FORMAT,
-        "written": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
-        "parameters": options
-        | {"data": data if data in ("sample", "yahoo") else Path(options["data"]).name, "ticker": ticker},
-        "seeds": {
-            name: record["parameters"]["seed"] for name, record in records.items() if "seed" in record["parameters"]
-        },
-        "inputs": {file: checksum for record in records.values() for file, checksum in record["inputs"].items()},
-        "notebooks": records,
-    }
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)

@@ -17,23 +17,26 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from bitree.data.files import write_atomically
+from bitree.display import in_words
 from bitree.errors import BitreeError, BitreeWarning, EstimationError, NotEnoughData
+from bitree.plots.style import SCREEN_DPI, pixels
 from bitree.study.inputs.dataset import Dataset
 
 RECORD = "record.json"
-_SCREEN_DPI = 90
 
 
 class Run:
     """Opens `data` for `ticker` and says so. With an `out` folder, figures and tables are also saved there.
 
-    From here on, bitree's warnings appear as plain notes, each once. `out/record.json` lists what was read and written.
+    From here on, bitree's warnings appear as plain notes, each once, and tables show words for the code's names.
+    `out/record.json` lists what was read and written.
     """
 
     def __init__(self, data: str = "sample", ticker: str = "DIA", out: str | os.PathLike[str] | None = None) -> None:
         self.out = None if out is None else Path(out).expanduser()
         self._files: list[dict[str, Any]] = []
         self._notes: list[str] = []
+        self._written = ""
         self._take_over_display()
         self.data = Dataset(data, ticker)
         print(f"Data: {self.data}.")
@@ -41,18 +44,24 @@ class Run:
             shell.events.register("post_run_cell", lambda _: self._write_record())
 
     def figure(self, figure: Figure, name: str, caption: str, numbers: pd.DataFrame | pd.Series) -> None:
-        """Show `figure`, and save it as figures/NAME.png and .pdf with the `numbers` behind it as .csv."""
-        png, dpi = io.BytesIO(), 200 if self.out else _SCREEN_DPI
-        figure.savefig(png, format="png", dpi=dpi)
+        """Show `figure`, and save it as figures/NAME.png and .pdf with the `numbers` behind it as .csv.
+
+        A figure of surfaces is followed by copies of them that can be turned.
+        """
+        image = pixels(figure, 200 if self.out else SCREEN_DPI)
         figure.set_layout_engine("none")  # laid out once, for every format
         source = figure.texts[0].get_text() if figure.texts else ""
         if self.out:
             path = self._path("figures", name)
-            Path(f"{path}.png").write_bytes(png.getvalue())
+            image.save(f"{path}.png", compress_level=3, dpi=(200, 200))
             figure.savefig(f"{path}.pdf", metadata={"CreationDate": None})
             write_atomically(Path(f"{path}.csv"), _csv(numbers, source))
             self._add(caption, source, path, ".png", ".pdf", ".csv")
-        publish_display_data({"image/png": _for_screen(png, _SCREEN_DPI / dpi), "text/plain": f"{caption} [{source}]"})
+        small = _light(image.reduce(2) if self.out else image)
+        publish_display_data({"image/png": small, "text/plain": f"{caption} [{source}]"})
+        for scene in getattr(figure, "scenes", ()):
+            still = "In JupyterLab and in the book, this surface can be turned."
+            publish_display_data({"application/vnd.plotly.v1+json": scene, "text/plain": still})
 
     def table(self, table: pd.DataFrame, name: str, caption: str, source: str = "", latex: str = "") -> None:
         """Save `table` as tables/NAME.csv, with `source` in a last column, and `latex` as .tex."""
@@ -88,6 +97,9 @@ class Run:
         vars(show)["usual"], warnings.showwarning = usual, show
         warnings.simplefilter("always", BitreeWarning)
         pd.set_option("display.precision", 4, "display.max_colwidth", None, "display.width", 120)
+        if (shell := get_ipython()) and shell.display_formatter:
+            as_html = shell.display_formatter.formatters["text/html"]
+            as_html.for_type(pd.DataFrame, lambda frame: (html := frame._repr_html_()) and in_words(html))
 
     def _path(self, kind: str, name: str) -> Path:
         if not self.out or not re.fullmatch(r"\w[\w-]*", name):
@@ -103,7 +115,9 @@ class Run:
     def _write_record(self) -> None:
         inputs = dict(sorted(self.data.folder.checksums.items()))
         record = {"data": str(self.data), "inputs": inputs, "results": self._files, "notes": self._notes}
-        write_atomically(Path(self.out or "", RECORD), json.dumps(record, indent=1, ensure_ascii=False))
+        if (text := json.dumps(record, indent=1, ensure_ascii=False)) != self._written:
+            write_atomically(Path(self.out or "", RECORD), text)
+            self._written = text
 
 
 def _csv(numbers: pd.DataFrame | pd.Series, source: str) -> str:
@@ -114,9 +128,8 @@ def _csv(numbers: pd.DataFrame | pd.Series, source: str) -> str:
     return table.replace(r"^([=+\-@\t])", r"'\1", regex=True).to_csv(index=False, lineterminator="\n")
 
 
-def _for_screen(png: io.BytesIO, scale: float) -> bytes:
-    """A smaller copy in 256 colours, which keeps notebooks light."""
-    image, small = Image.open(png).convert("RGB"), io.BytesIO()
-    image = image.resize((round(image.width * scale), round(image.height * scale)), Image.Resampling.HAMMING)
-    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png")
-    return small.getvalue()
+def _light(image: Image.Image) -> bytes:
+    """A PNG in 256 colours, which keeps notebooks light."""
+    png = io.BytesIO()
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(png, "png")
+    return png.getvalue()

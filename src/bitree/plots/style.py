@@ -1,12 +1,18 @@
 """The look that all figures share. It never touches matplotlib's global settings or pyplot."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
+from fontTools.subset import Options
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
+
+from bitree.display import words
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BLUE, RED, GREEN, GOLD, PURPLE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
@@ -29,6 +35,7 @@ _SETTINGS: dict[Any, Any] = {
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
 }
+SCREEN_DPI = 90
 _FOOTER = 0.24  # inches
 
 P = ParamSpec("P")
@@ -47,15 +54,21 @@ def styled(function: Callable[P, R]) -> Callable[P, R]:
 
 
 class Sheet(Figure):
-    """A figure that keeps its style when saved, and shows itself in Jupyter."""
+    """A figure that keeps its style when saved, and shows itself in Jupyter.
+
+    `scenes` holds its surfaces, if it has any, as plotly figures in JSON.
+    """
+
+    scenes: tuple[dict[str, Any], ...] = ()
 
     @styled
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        super().savefig(*args, **kwargs)
+        with _lean_fonts():
+            super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
-        self.savefig(buffer, format="png", dpi=90)
+        self.savefig(buffer, format="png", dpi=SCREEN_DPI)
         return buffer.getvalue()
 
 
@@ -70,3 +83,33 @@ def sheet(width: float, height: float, source: str) -> Sheet:
 def plain(text: object) -> str:
     """A label in which dollar signs are not read as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def label(name: object) -> str:
+    """A column's name as a label."""
+    return plain(words(name))
+
+
+def pixels(figure: Figure, dpi: float) -> Image.Image:
+    """`figure` as an image. This draws it once, where `savefig` draws it twice."""
+    canvas, usual = figure.canvas, figure.dpi
+    try:
+        with mpl.rc_context(_SETTINGS if isinstance(figure, Sheet) else {}):
+            figure.dpi, drawn = dpi, FigureCanvasAgg(figure)
+            drawn.draw()
+            return Image.frombuffer("RGBA", drawn.get_width_height(), drawn.buffer_rgba()).convert("RGB")
+    finally:
+        figure.dpi = usual
+        figure.set_canvas(canvas)
+
+
+@contextmanager
+def _lean_fonts() -> Iterator[None]:
+    """Embed fonts without their tables for shaping text. A PDF never reads them, and cutting them down is slow."""
+    dropped = getattr(Options, "_drop_tables_default", [])
+    usual = list(dropped)
+    dropped += ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        dropped[:] = usual

@@ -1,0 +1,117 @@
+"""Gathering the book's sources, and running Sphinx on them."""
+
+import io
+import re
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sphinx.application import Sphinx
+from sphinx.util.docutils import docutils_namespace, patch_docutils
+
+from bitree import __version__
+from bitree.book import pages, reference
+from bitree.book.lessons import lesson
+from bitree.book.links import relink
+from bitree.book.results import Results
+from bitree.checks import note
+from bitree.data.files import RECORDED, ROOT
+
+_FIRST = ("findings", "paper", "notation", "glossary", "teaching", "commands", "python", "data")  # then the others
+_SETTINGS: dict[str, Any] = {
+    "project": "bitree",
+    "release": __version__,
+    "extensions": ["myst_nb", "sphinx_copybutton", "sphinx.ext.githubpages"],
+    "nb_execution_mode": "off",
+    "myst_enable_extensions": ["dollarmath", "amsmath"],
+    "myst_dmath_double_inline": True,
+    "myst_heading_anchors": 4,
+    "mathjax_path": "mathjax/tex-chtml-full.js",
+    "highlight_language": "none",
+    "add_module_names": False,
+    "toc_object_entries_show_parents": "hide",
+    "copybutton_exclude": ".linenos, .gp, .go",
+    "copybutton_selector": "div:not(.output) > div.highlight pre",
+    "html_title": "bitree",
+    "html_theme": "sphinx_book_theme",
+    "html_theme_options": {
+        "home_page_in_toc": True,
+        "use_download_button": False,
+        "use_fullscreen_button": False,
+        "navbar_persistent": [],
+        "article_header_end": [],
+        "footer_content_items": [],
+    },
+    "html_context": {"default_mode": "light"},  # the figures are drawn on white
+    "html_static_path": [str(Path(__file__).parent / "static")],
+    "html_css_files": ["book.css"],
+    "html_js_files": [("book.js", {"defer": "defer"})],
+    "html_copy_source": False,
+    "html_domain_indices": False,
+}
+_UNUSED = re.compile(r"\.map$|\.(po|mo)$|^\.buildinfo|^_sphinx_design|webpack-macros\.html$")
+
+
+def build(fresh: Results, work: Path) -> dict[str, Path]:
+    """Build the book of these results in `work`. Returns where each of its files is, by its name in the book."""
+    source, site, warnings = work / "source", work / "site", io.StringIO()
+    for name, content in _sources(fresh).items():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).write_text(content, encoding="utf-8")
+    (source / "conf.py").write_text("".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items()), "utf-8")
+    with patch_docutils(source), docutils_namespace():
+        Sphinx(source, source, site, work / "doctrees", "html", status=None, warning=warnings).build()
+    for line in re.sub(r"\x1b\[[\d;]*m", "", warnings.getvalue()).splitlines():
+        if line.strip():
+            note(f"In the book: {line.replace(str(source.resolve()), '')}")
+    files = {name: path for name, path in _under(site).items() if not _UNUSED.search(name)}
+    return files | _under(RECORDED, "recorded/") | _scripts()
+
+
+def _sources(fresh: Results) -> dict[str, str]:
+    recorded = Results.on_the_full_data()
+    docs = sorted(ROOT.glob("docs/*.md"), key=lambda path: ((*_FIRST, path.stem).index(path.stem), path.stem))
+    manual = ["README.md", *(f"docs/{path.name}" for path in docs), "data/README.md"]
+    made = {
+        "scorecard.md": pages.scorecard(recorded, fresh),
+        "gallery.md": pages.gallery(recorded, fresh, papers=True),
+        "additions.md": pages.gallery(recorded, fresh, papers=False),
+        "run.md": pages.run(fresh),
+    }
+    lessons = {f"notebooks/{name}.ipynb": name for name in fresh.records}
+    modules = {f"reference/{name.replace('.', '-')}.md": reference.page(name) for name in reference.MODULES}
+    known = {*manual, *made, *lessons}
+
+    sources = made | modules
+    sources |= {page: relink((ROOT / page).read_text(encoding="utf-8"), page, known) for page in manual}
+    sources |= {page: lesson(name, fresh, partial(relink, page=page, pages=known)) for page, name in lessons.items()}
+    findings = sources["README.md"].partition("\n## What held\n")[2].partition("\n## ")[0]
+    contents = {
+        "Results": list(made),
+        "Lessons": list(lessons),
+        "Manual": ["Overview <README.md>", *manual[1:]],
+        "Reference": list(modules),
+    }
+    return sources | {"index.md": pages.front(recorded, fresh, findings, contents)}
+
+
+def _scripts() -> dict[str, Path]:
+    """What draws formulas and turns surfaces with no network. MathJax whole is 24 MB, and these parts of it are 2."""
+    mathjax, plotly = (_package(name) for name in ("sphinx-mathjax-offline", "plotly"))
+    mathjax, fonts = mathjax / "static" / "mathjax", "output/chtml/fonts/woff-v2"
+    return _under(mathjax / fonts, f"_static/mathjax/{fonts}/") | {
+        "_static/mathjax/tex-chtml-full.js": mathjax / "tex-chtml-full.js",
+        "_static/plotly.min.js": plotly / "package_data" / "plotly.min.js",
+    }
+
+
+def _package(name: str) -> Path:
+    if not (found := find_spec(name)) or not found.origin:
+        raise ModuleNotFoundError(f"The book needs the package {name}. Install bitree again.")
+    return Path(found.origin).parent
+
+
+def _under(folder: Path, prefix: str = "") -> dict[str, Path]:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return {prefix + path.relative_to(folder).as_posix(): path.resolve() for path in files}

@@ -1,0 +1,61 @@
+"""An executed notebook, made ready to be a page of the book."""
+
+import json
+import re
+from collections.abc import Callable
+from pathlib import PureWindowsPath
+from typing import Any
+
+from bitree.book import parameters
+from bitree.book.results import Result, Results, link, picture, text
+
+TURNABLE = "application/vnd.plotly.v1+json"
+
+
+def lesson(name: str, results: Results, relink: Callable[[str], str]) -> str:
+    """The notebook `name` as JSON, with its data named under its title and its links passed through `relink`."""
+    file = f"notebooks/{name}.ipynb"
+    if file in results.files:
+        notebook = json.loads(results.files[file].read_text(encoding="utf-8"))
+    else:
+        words = f"This notebook has been changed or removed since it ran. `bitree reproduce --only {name[:2]}` runs it."
+        cell = {"cell_type": "markdown", "metadata": {}, "source": f"# {name.replace('_', ' ')}\n\n{words}"}
+        return json.dumps({"nbformat": 4, "nbformat_minor": 4, "metadata": {}, "cells": [cell]})
+    cells = notebook["cells"] = [cell | {"source": "".join(cell["source"])} for cell in notebook["cells"]]
+    _merge_parameters(cells)
+    figures = [result for result in results.records[name]["results"] if result["files"][0].endswith(".png")]
+    for cell in cells:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = relink(re.sub(r"</summary>\s*", "</summary>\n\n", cell["source"]))
+        for output in cell.get("outputs", []):
+            _present(output, figures, results)
+    label = f"<strong>This run</strong> · {text(results.records[name]['data'])} · {link(f'{name}.ipynb', 'notebook')}"
+    if title := next((x for x in cells if x["cell_type"] == "markdown" and x["source"].startswith("# ")), None):
+        heading, _, rest = title["source"].partition("\n")
+        title["source"] = f'{heading}\n\n<p class="origin fresh">{label}</p>\n\n{rest}'
+    return json.dumps(notebook)
+
+
+def _merge_parameters(cells: list[dict[str, Any]]) -> None:
+    """bitree 1.0 saved a run's values in a second cell, with the data folder's whole path."""
+    if injected := parameters.tagged(cells, "injected-parameters"):
+        given, cell = parameters.values(injected["source"]), parameters.tagged(cells)
+        given["data"] = PureWindowsPath(given.get("data", "sample")).name  # this class knows both kinds of slash
+        cell["source"] = parameters.assign(cell["source"], given)
+        cells.remove(injected)
+
+
+def _present(output: dict[str, Any], figures: list[Result], results: Results) -> None:
+    """Show a figure from its saved file, which is sharper than the notebook's copy, and with its caption."""
+    data = output.get("data", {})
+    if TURNABLE in data:
+        scene = text(json.dumps(data[TURNABLE], separators=(",", ":")))
+        output["data"] = {"text/html": f'<div class="turnable" data-scene="{scene}"></div>'}
+    elif "image/png" in data:
+        for result in figures:
+            saved, words = result["files"][0], f"{result['caption']} [{result['source']}]"
+            if saved in results.files and "".join(data.get("text/plain", "")) == words:
+                caption = f"<figcaption>{text(result['caption'])}</figcaption>"
+                output["data"] = {"text/html": f"<figure>{picture(f'../{saved}', result)}{caption}</figure>"}
+                figures.remove(result)  # the next one may have the same caption
+                break
