@@ -1,14 +1,19 @@
-"""One function a figure. Each takes results, and returns a matplotlib figure that names its `source` at the foot."""
+"""One function a figure. Each takes results, and returns a matplotlib figure that names its `source` at the foot.
+
+`source` is a line of plain text that says which data the figure shows. A figure displays itself in Jupyter, and
+`figure.savefig("name.pdf")` saves it. pyplot and matplotlib's global settings are never touched.
+"""
 
 from bitree.plots.backtests import backtest, hedge_errors, smiles
 from bitree.plots.charts import curves
 from bitree.plots.evidence import error_bars, intervals, memory_p_values, window_mismatch
 from bitree.plots.options import implied_surfaces, price_surfaces
+from bitree.plots.overview import Overview
 from bitree.plots.patterns import grouped_paths, nested_paths, normal_plots, pattern_bars, probabilities, rolling_boxes
 from bitree.plots.trees import branching, events, hedge, nomenclature, rates, tree
 
 __all__ = [
-    "backtest", "branching", "curves", "error_bars", "events", "grouped_paths", "hedge", "hedge_errors",
+    "Overview", "backtest", "branching", "curves", "error_bars", "events", "grouped_paths", "hedge", "hedge_errors",
     "implied_surfaces", "intervals", "memory_p_values", "nested_paths", "nomenclature", "normal_plots", "pattern_bars",
     "price_surfaces", "probabilities", "rates", "rolling_boxes", "smiles", "tree", "window_mismatch",
 ]  # fmt: skip

@@ -16,7 +16,11 @@ from bitree.study.inputs.calibration import MODELS
 def window_mismatch(
     searches: Mapping[str, pd.DataFrame], marks: Mapping[str, tuple[pd.Timestamp, pd.Timestamp]], source: str
 ) -> Sheet:
-    """A panel for each `window_search`, with the windows of `marks` where they fall inside it."""
+    """How far Tables 2 and 3 are from the printed ones, by the first and the last day of their window.
+
+    `searches` maps a panel's title to a `study.window_search`. `marks` maps a name to a window (first day, last day),
+    which is ringed where it falls inside a panel.
+    """
     figure, distances = sheet(12, 4.6, source), np.concatenate([np.ravel(search) for search in searches.values()])
     scale = LogNorm(distances.min(), distances.max())
     for ax, (title, search) in zip(figure.subplots(1, len(searches), squeeze=False)[0], searches.items(), strict=True):
@@ -40,12 +44,14 @@ def window_mismatch(
 
 @styled
 def memory_p_values(tests: pd.DataFrame, source: str) -> Sheet:
-    """The p-values of `memory_tests`, before and after each correction."""
+    """Each asset's p-value in `tests`, from `study.memory_tests`: alone, and after each correction."""
     table, figure = tests.sort_values("p_value", kind="stable"), sheet(10, 4.4, source)
     ax, x = figure.subplots(), np.arange(len(tests))
     ax.vlines(x, table["p_value"], table["holm"], color=PALE)
     ax.plot(x, table["p_value"], "o", color=BLUE, label="tested alone")
-    ax.plot(x, table["benjamini_hochberg"], "_", color=GREEN, ms=9, mew=2, label="with Benjamini and Hochberg's")
+    ax.plot(
+        x, table["benjamini_hochberg"], "_", color=GREEN, ms=9, mew=2, label="with Benjamini and Hochberg's correction"
+    )
     ax.plot(x, table["holm"], "s", color=GOLD, label="with Holm's correction")
     ax.axhline(0.05, color=RED, ls="--", lw=1, label="5%")
     ax.set_xticks(x, map(plain, table.index), rotation=90)
@@ -58,7 +64,11 @@ def memory_p_values(tests: pd.DataFrame, source: str) -> Sheet:
 
 @styled
 def intervals(table: pd.DataFrame, rivals: Mapping[str, pd.Series], source: str) -> Sheet:
-    """`pattern_intervals`, beside what each of `rivals` gives for the same patterns."""
+    """Each pattern's frequency and 95% interval, beside what some models give for it.
+
+    `table` comes from `pattern_intervals`. `rivals` maps the names of up to four models to their probabilities, in the
+    same order.
+    """
     figure = sheet(10, 4.3, source)
     ax, x = figure.subplots(), np.arange(len(table))
     ax.vlines(x, table["low"], table["high"], color=PALE, lw=7, label="95% interval")
@@ -73,7 +83,10 @@ def intervals(table: pd.DataFrame, rivals: Mapping[str, pd.Series], source: str)
 
 @styled
 def error_bars(errors: pd.DataFrame, source: str) -> Sheet:
-    """Each model's mean absolute error on each chain, from `errors` indexed by chain and kind."""
+    """The mean absolute error of the four models of `study.price_quotes`, on each chain's calls and puts.
+
+    `errors` is `pd.concat({name: study.errors(priced), …})`, with an entry for each chain.
+    """
     chains = errors.index.unique(0)
     figure = sheet(10, 1.9 + 0.62 * len(chains), source)
     axes = figure.subplots(1, 2, sharey=True, sharex=True)

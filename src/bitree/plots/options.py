@@ -1,6 +1,6 @@
-"""Figure 5: surfaces over maturity and moneyness, with slices beside them where the fit can be judged."""
+"""Figure 5: surfaces over maturity and moneyness, above slices of single expiries in which the fit can be read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,105 +9,131 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from bitree.plots.style import COLOURS, GREY, INK, Sheet, sheet, styled
+from bitree.plots.style import BLUE, GREY, INK, RED, Sheet, plain, sheet, styled
+from bitree.plots.surfaces import MONEYNESS, Surface
+from bitree.study.experiments.failures import failures, stale
 
-MONEYNESS = "moneyness K/S"
 SLICES = (21, 126, 378)  # the slices are at the expiries nearest these numbers of steps
 NEAR = (0.8, 1.2)
-_DOT: dict[str, Any] = {"marker": "o", "ls": "", "ms": 2.6}
-_CROSS: dict[str, Any] = {"marker": "+", "ls": "", "ms": 4, "mew": 0.6}
+_AZIMUTHS = {"call": -55, "put": -125}
+_TREE: dict[str, Any] = {"marker": "o", "ls": "", "ms": 2.6, "color": BLUE}
+_FORMULA: dict[str, Any] = {"marker": "+", "ls": "", "ms": 4, "mew": 0.6, "color": RED}
+_QUOTE: dict[str, Any] = {"marker": "o", "ls": "", "ms": 2.2, "color": INK}
+_STALE: dict[str, Any] = {"marker": "x", "ls": "", "ms": 3.5, "mew": 0.6, "color": GREY}
 
 
 @styled
 def price_surfaces(surface: pd.DataFrame, priced: pd.DataFrame | None, source: str, basis: str = "quotes") -> Sheet:
-    """Figure 5a, b: a `price_surface` with the quotes of `priced` as dots, then slices and their errors."""
-    columns = 2 if priced is None else 3
-    figure = sheet(8.8 if priced is None else 12, 8, source)
-    grid = figure.add_gridspec(2, columns, width_ratios=[1.45, 1, 1][:columns])
-    for row, (letter, kind) in enumerate(zip("ab", ("call", "put"), strict=True)):
-        model = surface[surface["kind"] == kind]
-        space = _surface(figure.add_subplot(grid[row, 0], projection="3d"), model, "ma1", "dollars", kind == "call")
-        space.set_title(f"({letter}) {kind.capitalize()}s under MA(1)")
-        quotes = model if priced is None else priced[priced["kind"] == kind]
-        prices = figure.add_subplot(
-            grid[row, 1], xlabel=MONEYNESS, ylabel="price, dollars", title="Slices near the money"
+    """Figure 5a, b: the MA(1) prices of calls and puts, above slices at three expiries.
+
+    `surface` comes from `study.price_surface`, and `priced` from `study.price_quotes`, or is None for model prices
+    alone. The quotes are dots, which the key calls `basis`, and a last row has each model's error. A stale quote, one
+    that is in an arbitrage with other strikes, is crossed out and counted, and has no error drawn.
+    """
+    quotes = surface if priced is None else priced.assign(stale=stale(priced))
+    surfaces = [
+        Surface(
+            f"({letter}) {kind.capitalize()}s under MA(1)",
+            _heights(surface, kind, "ma1"),
+            "price, dollars",
+            azimuth,
+            None if priced is None else priced[priced["kind"] == kind],
         )
-        for colour, label, rows in _slices(quotes):
-            prices.plot(rows["moneyness"], rows["ma1"], color=colour, label=label)
-        if priced is not None:
-            dots = quotes["moneyness"], quotes["steps"], quotes["market"]
-            space.scatter(*dots, s=2.5, color=INK, lw=0, depthshade=False, rasterized=True, zorder=3)
-            errors = figure.add_subplot(
-                grid[row, 2], xlabel=MONEYNESS, ylabel="model − quote, dollars", title="Their errors"
-            )
-            errors.axhline(0, color=GREY, lw=0.6)
-            for colour, _, rows in _slices(quotes):
-                prices.plot(rows["moneyness"], rows["market"], "o", color=colour, ms=2.2)
-                errors.plot(rows["moneyness"], rows["ma1"] - rows["market"], "o", color=colour, ms=2.6)
-                errors.plot(rows["moneyness"], rows["black_scholes"] - rows["market"], color=colour, **_CROSS)
-            _legend(errors, {"MA(1)": _DOT, "Black-Scholes": _CROSS})
-        _legend(prices, {} if priced is None else {basis: _DOT})
+        for letter, (kind, azimuth) in zip("ab", _AZIMUTHS.items(), strict=True)
+    ]
+    rows = ["price, dollars", "model − quote, dollars"][: 1 if priced is None else 2]
+    figure, slices = _sheet(surfaces, quotes, rows, source)
+    for (prices, *errors), part in slices:
+        prices.plot(part["moneyness"], part["ma1"], color=BLUE)
+        for ax in errors:
+            sound, crossed = part[~part["stale"]], part[part["stale"]]
+            prices.plot(sound["moneyness"], sound["market"], **_QUOTE)
+            prices.plot(crossed["moneyness"], crossed["market"], **_STALE)
+            ax.axhline(0, color=GREY, lw=0.6)
+            ax.plot(sound["moneyness"], sound["ma1"] - sound["market"], **_TREE)
+            ax.plot(sound["moneyness"], sound["black_scholes"] - sound["market"], **_FORMULA)
+    keys: dict[str, dict[str, Any]] = {"MA(1) price": {"color": BLUE}}
+    if priced is not None:
+        keys |= {plain(basis): _QUOTE, f"stale: {quotes['stale'].sum():,} of all {len(quotes):,} quotes": _STALE}
+        keys |= {"error of MA(1)": _TREE, "error of Black-Scholes": _FORMULA}
+    _key(figure, keys)
     return figure
 
 
 @styled
 def implied_surfaces(surface: pd.DataFrame, implied: pd.DataFrame, source: str) -> Sheet:
-    """Figure 5c, d: an `implied_surface`, then slices of `implied_quotes` in dollars and as a percentage."""
-    figure = sheet(12, 8, source)
-    grid = figure.add_gridspec(2, 3, width_ratios=[1.45, 1, 1])
-    units = "implied $\\sigma_z$, dollars a day"
-    for row, (letter, kind) in enumerate(zip("cd", ("call", "put"), strict=True)):
-        space = _surface(
-            figure.add_subplot(grid[row, 0], projection="3d"),
-            surface[surface["kind"] == kind],
-            "sigma",
-            "$\\sigma_z$, dollars",
-            kind == "call",
+    """Figure 5c, d: the shock size σ_z that calls and puts imply, above slices at three expiries.
+
+    `surface` comes from `study.implied_surface`, and `implied` from `study.implied_quotes`. The slices are in dollars,
+    and then as a yearly percentage beside Black-Scholes. Quotes that have no σ, or are stale, are left blank, and each
+    surface's title counts them.
+    """
+    failed, surfaces = failures(implied), []
+    for letter, (kind, azimuth) in zip("cd", _AZIMUTHS.items(), strict=True):
+        reasons = failed[implied["kind"] == kind]
+        counts = (
+            f"{(reasons == 'no σ').sum():,} with no σ and {(reasons == 'stale').sum():,} stale, of {len(reasons):,}"
         )
-        space.set_title(f"({letter}) {kind.capitalize()}s")
-        amounts = figure.add_subplot(grid[row, 1], xlabel=MONEYNESS, ylabel=units, title="Slices near the money")
-        shares = figure.add_subplot(grid[row, 2], xlabel=MONEYNESS, ylabel="% a year", title="Beside Black-Scholes")
-        for colour, label, rows in _slices(implied[implied["kind"] == kind]):
-            amounts.plot(rows["moneyness"], rows["sigma"], color=colour, label=label, **_DOT)
-            shares.plot(rows["moneyness"], rows["sigma_percent"], color=colour, **_DOT)
-            shares.plot(rows["moneyness"], rows["black_scholes_percent"], color=colour, **_CROSS)
-        _legend(amounts, {})
-        _legend(shares, {"$\\sigma_z\\sqrt{252}/S$": _DOT, "Black-Scholes implied $\\sigma$": _CROSS})
+        title = f"({letter}) {kind.capitalize()}s. Left blank: {counts}"
+        surfaces.append(Surface(title, _heights(surface, kind, "sigma"), "shock size, dollars a day", azimuth))
+    figure, slices = _sheet(surfaces, implied[failed == ""], ["$\\sigma_z$, dollars a day", "% a year"], source)
+    for (amounts, shares), part in slices:
+        amounts.plot(part["moneyness"], part["sigma"], **_TREE)
+        shares.plot(part["moneyness"], part["sigma_percent"], **_TREE)
+        shares.plot(part["moneyness"], part["black_scholes_percent"], **_FORMULA)
+    tree = "MA(1): implied shock size $\\sigma_z$, and $\\sigma_z\\sqrt{252}/S$"
+    _key(figure, {tree: _TREE, "Black-Scholes: implied volatility": _FORMULA})
     return figure
 
 
-def _surface(space: Any, table: pd.DataFrame, column: str, label: str, from_right: bool) -> Any:
-    heights = table.pivot(index="steps", columns="moneyness", values=column)
-    x, y = np.meshgrid(heights.columns, heights.index)
-    z, space.computed_zorder = heights.to_numpy(dtype=float), False
-    if min(z.shape) > 1 and np.isfinite(z[1:] + z[:-1]).any():
-        limits = {"vmin": np.nanmin(z), "vmax": np.nanmax(z)}
-        space.plot_surface(
-            x, y, z, cmap="viridis", alpha=0.8, lw=0.15, edgecolor="white", rstride=1, cstride=1, **limits
-        )
-    else:  # a single expiry spans no surface
-        space.scatter(x, y, z, s=6)
-    space.view_init(24, -55 if from_right else -125)
-    space.set_box_aspect((1, 1, 0.85), zoom=0.88)
-    space.set(xlabel=MONEYNESS, ylabel="trading days to expiry", zlabel=label)
-    for axis in (space.xaxis, space.yaxis, space.zaxis):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-        axis.set_pane_color("white")
-    return space
+def _heights(surface: pd.DataFrame, kind: str, column: str) -> pd.DataFrame:
+    return surface[surface["kind"] == kind].pivot(index="steps", columns="moneyness", values=column)
 
 
-def _slices(quotes: pd.DataFrame) -> Iterator[tuple[str, str, pd.DataFrame]]:
+def _sheet(
+    surfaces: Sequence[Surface], quotes: pd.DataFrame, rows: Sequence[str], source: str
+) -> tuple[Sheet, list[tuple[list[Axes], pd.DataFrame]]]:
+    """The two surfaces, and under each a column of empty axes for each slice, with that slice's quotes.
+
+    Everything is placed by hand, in inches: automatic layout leaves three-dimensional axes small.
+    """
+    width, height, slices = 12, 6.3 + 1.75 * len(rows), []
+    figure = sheet(width, height, source)
+    figure.set_layout_engine("none")
+    figure.scenes = tuple(each.scene(source) for each in surfaces)
+
+    def box(left: float, bottom: float, across: float, up: float) -> tuple[float, float, float, float]:
+        return left / width, bottom / height, across / width, up / height
+
+    for side, (surface, kind) in enumerate(zip(surfaces, _AZIMUTHS, strict=True)):
+        place = box(0.1 + 6.2 * side, height - 5.05, 5.5, 5.3)
+        upright = surface._replace(label="") if side else surface  # the two vertical axes meet, and share one label
+        upright.draw(figure.add_axes(place, projection="3d", facecolor="none"))
+        figure.text((0.2 + 6 * side) / width, 1 - 0.3 / height, surface.title, size=12)
+        first: dict[int, Axes] = {}
+        for column, (steps, part) in enumerate(_slices(quotes[quotes["kind"] == kind])):
+            axes = []
+            for row, name in enumerate(rows):
+                place = box(0.75 + 6 * side + 1.73 * column, 1.05 + 1.75 * (len(rows) - 1 - row), 1.6, 1.6)
+                axes.append(ax := figure.add_axes(place, sharey=first.get(row), xlim=(NEAR[0] - 0.02, NEAR[1] + 0.02)))
+                first.setdefault(row, ax)
+                ax.set(xticks=[0.85, 1, 1.15], ylabel="" if column else name)
+                ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+                ax.tick_params(labelleft=not column, labelbottom=row == len(rows) - 1)
+            axes[0].set_title(f"{kind.capitalize()}s, {steps} days", size=10)
+            axes[-1].set_xlabel(MONEYNESS)
+            slices.append((axes, part))
+    return figure, slices
+
+
+def _slices(quotes: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
     near = quotes[quotes["moneyness"].between(*NEAR)].sort_values("moneyness")
     listed = np.unique(near["steps"])
-    chosen = dict.fromkeys(int(listed[np.abs(listed - steps).argmin()]) for steps in SLICES if len(listed))
-    for colour, steps in zip(COLOURS, chosen, strict=False):
-        yield colour, f"{steps} days", near[near["steps"] == steps]
+    for steps in dict.fromkeys(int(listed[np.abs(listed - steps).argmin()]) for steps in SLICES if len(listed)):
+        yield steps, near[near["steps"] == steps]
 
 
-def _legend(ax: Axes, extra: dict[str, dict[str, Any]]) -> None:
-    """The labelled lines of `ax` and some grey keys, above the data."""
-    keys = [Line2D([], [], color=GREY, label=label, **style) for label, style in extra.items()]
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.3 * (high - low))
-    if handles := [*ax.get_legend_handles_labels()[0], *keys]:
-        ax.legend(handles=handles, loc="upper center", frameon=True, fancybox=False)
+def _key(figure: Sheet, styles: dict[str, dict[str, Any]]) -> None:
+    keys = [Line2D([], [], label=label, **style) for label, style in styles.items()]
+    place = (0.5, 0.22 / figure.get_figheight())
+    figure.legend(handles=keys, loc="lower center", bbox_to_anchor=place, ncols=len(keys), markerscale=1.6)

@@ -11,7 +11,7 @@ from bitree.errors import BitreeError
 from bitree.models.information import InformationTree
 from bitree.models.labels import Label, level_index, locate
 from bitree.models.tree import Tree
-from bitree.plots.style import BLUE, GOLD, GREEN, GREY, INK, PALE, RED, Sheet, sheet, styled
+from bitree.plots.style import BLUE, GOLD, GREEN, GREY, INK, PALE, RED, Sheet, label, sheet, styled
 from bitree.pricing.replication import Replication
 
 MOST_STEPS = 6
@@ -23,7 +23,11 @@ Text = Callable[[str], str]  # from a node's path to what is written there
 def tree(
     nodes: InformationTree | Tree | Replication, show: Sequence[str] = (), path: str = "", source: str = ""
 ) -> Sheet:
-    """A tree of up to 6 steps, with the `show` columns of its `to_frame()` at each node and `path` picked out."""
+    """A tree of up to 6 steps, with numbers at each node and a `path` such as "011" picked out.
+
+    `nodes` is an `InformationTree`, a market's `tree(steps)` or the result of `replicate`. `show` names columns of its
+    `to_frame()`: by default the stock and the claim's value, or else the probability.
+    """
     steps = _depth(nodes.tree if isinstance(nodes, Replication) else nodes)
     locate(path, steps)
     frame = nodes.to_frame()
@@ -40,13 +44,13 @@ def tree(
         margins=(0.5, 0.45 * len(show)),
     )
     _trace(ax, path, steps, GOLD)
-    ax.set_title("At each node: " + " | ".join(show))
+    ax.set_title("At each node: " + " | ".join(map(label, show)))
     return figure
 
 
 @styled
 def nomenclature(information: InformationTree, paths: tuple[str, str] = ("110", "001")) -> Sheet:
-    """Figure 1: the coins, the labels 𝕃ₙ and 𝕄ₙ, and the probabilities of two `paths`."""
+    """Figure 1: the coins of an `InformationTree`, the labels 𝕃ₙ and 𝕄ₙ, and the probabilities of two `paths`."""
     steps, figure = _depth(information), sheet(11, 9.6, "An illustration; the probabilities are made up.")
     axes = figure.subplot_mosaic("ab;cc", width_ratios=[1, 1.25], height_ratios=[2, 1])
 
@@ -65,19 +69,21 @@ def nomenclature(information: InformationTree, paths: tuple[str, str] = ("110", 
 
     _skeleton(axes["a"], steps, index, coin, margins=(0.4, 0.1))
     _skeleton(axes["b"], steps, labels, margins=(0.5, 0.9))
-    _skeleton(axes["c"], steps, edge=chance, margins=(0.2, 2.2))
+    _skeleton(axes["c"], steps, edge=chance, margins=(0.2, 2.4), ink=INK)
     for path, colour in zip(paths, (BLUE, RED), strict=True):
         label, factors = Label(path), " × ".join(chance(path[: n + 1]) for n in range(len(path)))
         name = f"p_{len(path)}^{{({_tuple(label.coins)},{_tuple(label.moves)})}}"
-        _trace(axes["c"], path, steps, colour)
+        moves = ", ".join("up" if move == "1" else "down" for move in path)
+        _trace(axes["c"], path, steps, colour, f"the path {path}: {moves}")
         text = f"${name}$ = {factors} = {information.probability(path):.3f}"
         axes["c"].annotate(
             text, _place(path, steps), (9, 0), textcoords="offset points", va="center", color=colour, size=12
         )
+    axes["c"].legend(loc="center right", fontsize=10.5)
     titles = (
         "(a) The coin at each node, and its outcomes",
         "(b) The labels of each node",
-        "(c) The probabilities of two paths",
+        "(c) A path's probability is the product of the chances on its branches",
     )
     for ax, title in zip(axes.values(), titles, strict=True):
         ax.set_title(title)
@@ -86,7 +92,7 @@ def nomenclature(information: InformationTree, paths: tuple[str, str] = ("110", 
 
 @styled
 def events(steps: int = 3) -> Sheet:
-    """Figure 2: each node as an event, and one event with the path that leads to it."""
+    """Figure 2: each node of a tree of 1 to 6 `steps` as an event, and one event with the path that leads to it."""
     figure, chosen = sheet(9, 1.6 + 0.5 * 2 ** _depth(steps), "An illustration; no data."), ("101" * 2)[:steps]
     ax = figure.subplots()
 
@@ -103,19 +109,29 @@ def events(steps: int = 3) -> Sheet:
 
 @styled
 def rates(market: Tree, source: str) -> Sheet:
-    """Figure 3: the yearly riskless rate of each step, which siblings share, and the bond at each node."""
+    """Figure 3: each step's length Δt and yearly riskless rate, which siblings share, and the bond at each node.
+
+    `market` is a market's `tree(steps)`, of up to 6 steps.
+    """
     steps, frame = _depth(market), market.to_frame()
     figure = sheet(9, 1.6 + 0.48 * 2**steps, source)
     ax = figure.subplots()
     bond, rate = frame["bond"].to_dict(), frame["rate"].to_dict()
     _skeleton(ax, steps, lambda at: f"β = {bond[at]:.4f}", lambda at: f"r = {rate[at[:-1]]:.1%}", margins=(0.35, 0.5))
-    ax.set_title("The rate over a step is known at its start, so both branches carry the same one")
+    for n in range(steps):
+        _span(ax, n, n + 1, market.dt[n])
+    ax.set(xlabel="time, in years", ylim=(-0.1 - 0.09 * 2**steps, None))
+    ax.set_xticks(range(steps + 1), [f"$t_{n}$ = {market.time(n):.3g}" for n in range(steps + 1)])
+    ax.set_title(r"Over a step the bond β grows by $1 + r\,\Delta t$, at a yearly rate $r$ that both branches share")
     return figure
 
 
 @styled
 def branching(market: Tree, path: str, source: str) -> Sheet:
-    """Figure 4: everything known at the node `path`, and at its two children."""
+    """Figure 4: everything known at one node and at its two children, and the time Δt between them.
+
+    `market` is a market's `tree(steps)`, and `path`, such as "10", leads to a node that is not a leaf.
+    """
     figure = sheet(9, 4.6, source)
     ax, here, n = figure.subplots(), market.node(path), len(path) + 1
     box = {"boxstyle": "round,pad=0.6", "fc": "white", "lw": 1.2}
@@ -126,9 +142,9 @@ def branching(market: Tree, path: str, source: str) -> Sheet:
         "",
     ]
     lines += [
-        f"rate $r$ = {here['rate']:.1%}",
-        rf"mean $\mu$ = {here['mu']:.1%}",
-        rf"volatility $\sigma$ = {here['sigma']:.1%}",
+        f"rate $r$ = {here['rate']:.1%} a year",
+        rf"mean $\mu$ = {here['mu']:.1%} a year",
+        rf"volatility $\sigma$ = {here['sigma']:.1%} a year",
     ]
     ax.text(0, 0, "\n".join(lines), ha="right", va="center", linespacing=1.5, bbox=box | {"ec": GREY})
     for move, height, chance, colour in (("1", 1, here["p_up"], BLUE), ("0", -1, 1 - here["p_up"], RED)):
@@ -144,15 +160,19 @@ def branching(market: Tree, path: str, source: str) -> Sheet:
         ax.plot([0, 1], [0, height], color=colour)
         words = f"$m_{n} = {move}$, with probability {chance:.2f}"
         ax.text(0.62, 0.72 * height, words, ha="right", va="bottom" if height > 0 else "top", color=colour)
-    ax.set(xlim=(-0.55, 1.6), ylim=(-1.85, 1.85), yticks=[], xticks=[0, 1], xlabel="time")
-    ax.set_xticklabels([f"$t_{n - 1}$", f"$t_{n}$"], size=11)
+    _span(ax, 0, n, market.dt[n - 1])
+    ax.set(xlim=(-0.7, 1.6), ylim=(-2.1, 1.85), yticks=[], xticks=[0, 1], xlabel="time, in years")
+    ax.set_xticklabels([f"$t_{k}$ = {market.time(k):.3g}" for k in (n - 1, n)], size=11)
     ax.spines["left"].set_visible(False)
     return figure
 
 
 @styled
 def hedge(replication: Replication, path: str, source: str) -> Sheet:
-    """The tree drawn at its prices with `path` picked out, and the portfolio held along that path."""
+    """The tree drawn at its prices with one path picked out, and the portfolio held along that path.
+
+    `replication` comes from `replicate` on up to 6 steps, and `path` is a string of moves such as "1011".
+    """
     steps, held = _depth(replication.tree), replication.along(path)
     figure = sheet(10, 3.9, source)
     left, right = figure.subplots(1, 2)
@@ -162,15 +182,24 @@ def hedge(replication: Replication, path: str, source: str) -> Sheet:
     ]
     left.add_collection(LineCollection(edges, colors=PALE, linewidths=1))
     left.plot(held["step"], held["stock"], "o-", color=GOLD, lw=2.5)
-    left.set(title=f"The tree, and the path {path}", xlabel="step", ylabel="stock price", xticks=range(steps + 1))
+    left.set(
+        title=f"The tree, and the path {path}", xlabel="step", ylabel="stock price, dollars", xticks=range(steps + 1)
+    )
     right.bar(held["step"] - 0.17, held["delta"] * held["stock"], 0.34, color=BLUE, label="in shares")
     right.bar(held["step"] + 0.17, held["bonds"] * held["bond"], 0.34, color=GREEN, label="in bonds")
     right.plot(held["step"], held["value"], "o-", color=INK, label="the claim's value")
     right.axhline(0, color=GREY, lw=0.6)
-    right.set(title=f"The hedge, from a price of {replication.price:.3f}", xlabel="step", ylabel="amount held")
+    right.set(title=f"The hedge, from a price of {replication.price:.3f}", xlabel="step", ylabel="amount held, dollars")
     right.set_xticks(range(steps + 1))
     right.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
+
+
+def _span(ax: Axes, start: float, step: int, dt: float) -> None:
+    """An arrow along the time axis that gives the length of a step."""
+    on_axis, arrow = ax.get_xaxis_transform(), {"arrowstyle": "<->", "color": GREY, "lw": 0.8}
+    ax.annotate("", (start, 0.025), (start + 1, 0.025), on_axis, on_axis, arrow)
+    ax.text(start + 0.5, 0.04, rf"$\Delta t_{{{step}}}$ = {dt:.3g}", transform=on_axis, ha="center", size=10.5)
 
 
 def _depth(nodes: InformationTree | Tree | int) -> int:
@@ -201,6 +230,7 @@ def _skeleton(
     *,
     margins: tuple[float, float],
     size: float = 9.5,
+    ink: str = BLUE,
 ) -> None:
     """The branches, with a text beside each node and on the branch that leads to it."""
     paths = [path for n in range(steps + 1) for path in level_index(n)]
@@ -222,7 +252,7 @@ def _skeleton(
             middle = np.mean([_place(path[:-1], steps), _place(path, steps)], axis=0)
             box = {"fc": "white", "ec": "none", "pad": 0.8}
             ax.text(
-                middle[0], middle[1], edge(path), ha="center", va="center", color=BLUE, size=size, bbox=box, zorder=5
+                middle[0], middle[1], edge(path), ha="center", va="center", color=ink, size=size, bbox=box, zorder=5
             )
     ax.set(xlim=(-margins[0] - 0.3, steps + margins[1]), ylim=(-0.1, 2**steps + 0.1), yticks=[], xlabel="time")
     ax.set_xticks(range(steps + 1), [f"$t_{n}$" for n in range(steps + 1)], size=11)

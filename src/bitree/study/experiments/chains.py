@@ -11,6 +11,7 @@ from bitree.models.dividends import Dividends
 from bitree.pricing.claims import KINDS
 from bitree.pricing.formulas import implied_volatility
 from bitree.pricing.implied import implied_sigma
+from bitree.study.experiments.failures import failures
 from bitree.study.inputs.calibration import ALL_MODELS, FORMULAS, MODELS, YEARLY, Calibration, Chain
 
 MONEYNESS_BANDS = ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above 1.1"]
@@ -87,11 +88,13 @@ def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:
 def implied_surface(implied: pd.DataFrame, low: float = 0.8, high: float = 1.2, fewest_steps: int = 10) -> pd.DataFrame:
     """`implied_quotes` on a grid of moneyness, for the expiries of `fewest_steps` or more, if there are any.
 
-    Within an expiry, running medians of five strikes tame stale quotes. Straight lines join those, and then bridge the
-    holes between expiries. Nothing is extrapolated: outside the quotes the surface is NaN.
+    A quote fails if it has no σ, or is in an arbitrage with other strikes. Within an expiry, straight lines join the
+    running medians of five of the other quotes, and then bridge the holes between expiries. The surface is NaN outside
+    those quotes, and at each point whose nearest quotes all fail.
     """
     grid, columns = np.linspace(low, high, 21), ["sigma", "sigma_percent", "black_scholes_percent"]
-    solved = implied[implied["status"] == "ok"].sort_values("moneyness")
+    usable = failures(implied) == ""
+    solved = implied[usable].sort_values("moneyness")
     if solved.empty:
         raise NotEnoughData("No quote of this chain has an implied σ.")
     slices = []
@@ -105,4 +108,8 @@ def implied_surface(implied: pd.DataFrame, low: float = 0.8, high: float = 1.2, 
     surface[columns] = surface.groupby(["kind", "moneyness"])[columns].transform(
         lambda values: values.interpolate("index", limit_area="inside")
     )
-    return surface.reset_index()
+    surface, nearest = surface.reset_index(), ((implied["moneyness"] - low) / (grid[1] - low)).round()
+    failed = ~usable.groupby([implied["kind"], implied["steps"], nearest]).any()
+    points = pd.MultiIndex.from_arrays([surface["kind"], surface["steps"], surface.index % len(grid)])
+    surface.loc[points.isin(failed.index[failed]), columns] = np.nan
+    return surface

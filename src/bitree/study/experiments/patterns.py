@@ -39,16 +39,19 @@ def bands(table: pd.DataFrame) -> pd.DataFrame:
 def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
     """The n likeliest and the n rarest paths of `estimates`. `ties` counts the other paths of the same probability.
 
-    Tied paths are taken in the order of their labels.
+    Tied paths are taken in the order of their labels. `attrs["tied"]` has them all, by n, estimate and probability.
     """
-    rows = []
+    rows, tied = [], {}
     for n in table.index.unique("n"):
         for estimate in ("frequency", "bootstrap"):
             values = table.xs(n)[estimate].round(14)
             for end, chosen in (("likeliest", values.nlargest(n)), ("rarest", values.nsmallest(n))):
                 for rank, (path, value) in enumerate(chosen.items(), 1):
-                    rows.append((n, estimate, end, rank, path, value, int((values == value).sum()) - 1))
-    return pd.DataFrame(rows, columns=["n", "estimate", "end", "rank", "path", "probability", "ties"])
+                    tied[n, estimate, value] = tuple(values.index[values == value])
+                    rows.append((n, estimate, end, rank, path, value, len(tied[n, estimate, value]) - 1))
+    extremes = pd.DataFrame(rows, columns=["n", "estimate", "end", "rank", "path", "probability", "ties"])
+    extremes.attrs["tied"] = tied
+    return extremes
 
 
 def normal_scores(table: pd.DataFrame) -> pd.DataFrame:

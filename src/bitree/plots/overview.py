@@ -1,0 +1,75 @@
+"""One model seen four ways: its tree, its prices, its hedges and its smile."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from bitree.errors import BitreeError
+from bitree.models.tree import Tree
+from bitree.plots.style import BLUE, GREY, RED, Sheet, sheet, styled
+
+_PANELS = {
+    "price": ("Price: {:.2f}", "dollars"),
+    "delta": ("Hedge: {:z.2f} shares", "shares held"),
+    "volatility": ("Smile: {:.1f}% implied", "volatility, % a year"),
+}
+
+
+class Overview:
+    """Four panels that are made once, and that `show` fills again and again, which is quick enough for a slider.
+
+    `rival` names the dashed curves that the model is compared with.
+    """
+
+    @styled
+    def __init__(self, source: str, rival: str = "Black-Scholes") -> None:
+        self._figure = sheet(10, 5.6, source)
+        self._figure.set_layout_engine("none")
+        spacing = {"left": 0.07, "right": 0.985, "bottom": 0.125, "top": 0.945, "wspace": 0.2, "hspace": 0.45}
+        self._tree, *others = self._figure.subplots(2, 2, gridspec_kw=spacing).flat
+        self._tree.set(title="The tree's first days", xlabel="day", ylabel="stock price, dollars")
+        self._tree.plot([], [], "o-", color=BLUE, lw=0.7, ms=2)
+        self._panels = dict(zip(_PANELS, others, strict=True))
+        for column, ax in self._panels.items():
+            ax.plot([], [], color=BLUE, label="the model")
+            ax.plot([], [], color=GREY, ls="--", lw=1, label=rival)
+            ax.plot([], [], "o", color=RED, ms=6, label="your option")
+            ax.set(xlabel="strike, dollars", ylabel=_PANELS[column][1])
+        for ax in self._figure.axes:
+            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 5, 10]))
+            ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            ax.xaxis.set_label_coords(0.5, -0.17)
+            ax.yaxis.set_label_coords(-0.11, 0.5)
+        self._tree.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        self._panels["price"].legend(loc="upper center")
+
+    @styled
+    def show(self, tree: Tree, model: pd.DataFrame, rival: pd.DataFrame, strike: float) -> Sheet:
+        """The figure, now with a `tree` of a few steps, and with the option at `strike` picked out.
+
+        `model` and `rival` are indexed by strike, and have the columns price, delta and volatility (in percent).
+        """
+        if strike not in model.index:
+            raise BitreeError(f"strike must be one of the table's, {model.index[0]:g} to {model.index[-1]:g}.")
+        branches = [
+            [(n, tree.stock[n][i // 2]), (n + 1, price), (np.nan, np.nan)]
+            for n in range(tree.steps)
+            for i, price in enumerate(tree.stock[n + 1])
+        ]
+        self._tree.lines[0].set_data(*np.concatenate(branches).T)
+        for column, ax in self._panels.items():
+            chosen = model[column].loc[[strike]]
+            for line, values in zip(ax.lines, (model[column], rival[column], chosen), strict=True):
+                line.set_data(values.index, values.to_numpy())
+            title = _PANELS[column][0]
+            ax.set_title(
+                title.format(chosen.item()).replace("-", "−")
+                if chosen.notna().all()
+                else f"{title.split()[0]} none here"
+            )
+        for ax in self._figure.axes:
+            ax.relim()
+            ax.autoscale()
+        low, high = self._panels["volatility"].get_ylim()
+        self._panels["volatility"].set_ylim(low - 1, high + 1)  # a flat smile should look flat
+        return self._figure
