@@ -15,7 +15,7 @@ test: $(READY)  ## BITREE_DATA=folder adds the tests on the full data
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
-	$(BIN)/pytest --quiet
+	$(BIN)/pytest --quiet $(ARGS)
 	$(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
 
 browser: $(READY)  ## needs chromium on the PATH

@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from PIL import Image
+
 FIGURES = Path(__file__).parents[1] / "figures"
 INTRODUCTION = """# Figures and tables
 
@@ -25,7 +27,16 @@ with tempfile.TemporaryDirectory() as folder:
     for name in ("scorecard.csv", "manifest.json"):
         shutil.copy(out / name, FIGURES)
 
-records = json.loads((FIGURES / "manifest.json").read_text(encoding="utf-8"))["notebooks"].values()
+for path in FIGURES.glob("*.png"):  # in 256 colours they take a third of the room, and the wheel carries them
+    Image.open(path).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
+        path, optimize=True, dpi=(200, 200)
+    )
+
+manifest = json.loads((FIGURES / "manifest.json").read_text(encoding="utf-8"))
+del manifest["files"]  # these checksums are the output folder's
+(FIGURES / "manifest.json").write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+records = manifest["notebooks"].values()
 results = [result for record in records for result in record["results"] if result["files"][0].endswith(".png")]
 gallery = [
     f"![{name}]({name}.png)\n\n{caption} [PDF]({name}.pdf), [numbers]({name}.csv)\n"

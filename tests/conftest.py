@@ -56,3 +56,13 @@ def sample_copy(tmp_path):
 def bitree():
     """The command, in this process. Any exception but an exit is a traceback that a user would see."""
     return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture(scope="session")
+def sample_run(bitree, tmp_path_factory):
+    """The output folder of a whole run on the sample. Copy it before changing it."""
+    out = tmp_path_factory.mktemp("sample") / "my {results}"
+    result = bitree("reproduce", "--out", out)
+    assert result.exit_code == 0, result.stderr
+    assert "In the book" not in result.stderr, result.stderr  # which is how Sphinx's warnings show
+    return out

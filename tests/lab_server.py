@@ -1,11 +1,14 @@
-"""`bitree lab` on loopback, with its own Jupyter folders and nothing that looks for news or extensions."""
+"""`bitree lab` on loopback, with its own folders and nothing that looks for news or extensions; and a browser."""
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import time
 from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
 
 OFFLINE = {
     "ServerApp": {"ip": "127.0.0.1"},
@@ -23,6 +26,9 @@ def lab(command, home, *arguments):
     folders = {f"JUPYTER_{kind}_DIR": home / kind.lower() for kind in ("CONFIG", "DATA", "RUNTIME")}
     (home / "config").mkdir(parents=True)
     (home / "config" / "jupyter_lab_config.json").write_text(json.dumps(OFFLINE))
+    settings = home / "config" / "lab" / "user-settings" / "@jupyterlab" / "notebook-extension"
+    settings.mkdir(parents=True)
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')  # cells out of sight exist too
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -40,3 +46,27 @@ def lab(command, home, *arguments):
     finally:
         server.terminate()
         server.wait(60)
+
+
+@contextmanager
+def browser_page():
+    """A page in Chromium, which can reach loopback and nothing else."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    assert chromium, "install Chromium, as with apt-get install chromium"
+    with sync_playwright() as playwright:
+        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=chromium, args=[only_loopback])
+        page = browser.new_page(viewport={"width": 1400, "height": 1100})
+        page.set_default_timeout(90_000)
+        yield page
+        browser.close()
+
+
+def run_notebook(page, address, token, name):
+    """Opens a notebook in a workspace of its own, and runs all its cells."""
+    page.goto(f"{address}/lab/workspaces/{name[:2]}/tree/{name}.ipynb?token={token}")
+    expect(page.get_by_text("| Idle")).to_be_visible(timeout=90_000)
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    expect(page.get_by_text("| Busy")).to_be_visible(timeout=90_000)
+    expect(page.locator(".jp-InputPrompt", has_text="*")).to_have_count(0, timeout=180_000)

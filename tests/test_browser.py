@@ -1,82 +1,115 @@
-"""JupyterLab and the report in Chromium. Screenshots go to build/screenshots."""
+"""JupyterLab and the book in Chromium. Screenshots go to build/screenshots."""
 
-import shutil
 import sys
+from functools import cache
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from bitree.data.files import ROOT
 
-from lab_server import lab
+from lab_server import browser_page, lab, run_notebook
 
 pytestmark = pytest.mark.browser
 
 SHOTS = ROOT / "build" / "screenshots"
+PHONE = {"width": 375, "height": 740}
+PROSE = """article => {
+    const copy = article.cloneNode(true);
+    copy.querySelectorAll("pre, code, mjx-container, .cell_output, .result, .scorecard").forEach(x => x.remove());
+    return copy.textContent;
+}"""
 
 
 @pytest.fixture
 def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert chromium, "install Chromium, as with apt-get install chromium"
-    with sync_playwright() as playwright:
-        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = playwright.chromium.launch(executable_path=chromium, args=[only_loopback])
-        page = browser.new_page(viewport={"width": 1400, "height": 1100})
-        page.set_default_timeout(90_000)
+    with browser_page() as page:
         expect.set_options(timeout=90_000)
         yield page
-        browser.close()
 
 
-def test_jupyterlab_runs_a_notebook_and_its_sliders(page, tmp_path):
+def turn(page, plot):
+    """Drags a surface, and checks that its camera has moved."""
+    expect(plot.locator("canvas").first).to_be_attached()
+    plot.evaluate("plot => plot.scrollIntoView({block: 'center', behavior: 'instant'})")
+    plot.hover()
+    eye = "plot => plot._fullLayout.scene._scene.getCamera().eye.x"
+    before, box = plot.evaluate(eye), plot.bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2 + 150, box["y"] + box["height"] / 2, steps=3)
+    page.mouse.up()
+    page.wait_for_function(f"plot => Math.abs(({eye})(plot) - {before}) > 0.1", arg=plot.element_handle())
+
+
+def test_jupyterlab_runs_the_explorer_and_turns_a_surface(page, tmp_path):
     with lab([sys.executable, "-m", "bitree"], tmp_path, "my notebooks") as (address, token):
         assert page.request.get(f"{address}/api/contents").status == 403
-        page.goto(f"{address}/lab/tree/04_risk_neutral_pricing.ipynb?token={token}")
-        expect(page.get_by_text("| Idle")).to_be_visible()
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
-        expect(page.get_by_text("| Busy")).to_be_visible()
-        expect(page.get_by_text("| Idle")).to_be_visible()
-        page.get_by_role("tab", name="Table of Contents").click()
-        page.locator(".jp-TableOfContents-tree").get_by_text("The paper's central claim").click()
-
-        picture, theta = page.locator("img.widget-image"), page.locator(".widget-slider", has_text="theta")
-        theta.scroll_into_view_if_needed()
+        run_notebook(page, address, token, "14_explorer")
+        page.get_by_role("button", name="MA(1)").click()
+        picture, theta = page.locator("img.widget-image"), page.locator(".widget-slider", has_text="θ")
+        expect(theta).to_be_visible()
+        page.wait_for_timeout(1000)
         before = picture.get_attribute("src")
         theta.locator(".noUi-handle").press("ArrowRight")
         expect(theta.locator(".widget-readout")).to_have_text("−0.25")
         expect(picture).not_to_have_attribute("src", before)
+        picture.scroll_into_view_if_needed()
         page.screenshot(path=SHOTS / "slider.png")
         theta.locator(".noUi-handle").press("Home")
         expect(page.locator(".widget-html", has_text="arbitrage")).to_be_visible()
-        page.screenshot(path=SHOTS / "arbitrage.png")
+        expect(picture).to_be_hidden()
+        page.get_by_role("button", name="GARCH").click()
+        expect(page.locator(".widget-slider", has_text="γ")).to_be_visible()
+        expect(picture).to_be_visible()
         assert page.locator(".jp-RenderedText[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
 
+        run_notebook(page, address, token, "05_dia_option_prices")
+        turn(page, page.locator(".js-plotly-plot").last)
+        page.screenshot(path=SHOTS / "surface_in_jupyterlab.png")
 
-def test_the_report_opens_from_disk_whole(page, bitree, tmp_path):
-    out = tmp_path / "my report"
-    assert bitree("reproduce", "--out", out).exit_code == 0
-    requested = []
+
+def test_the_book_opens_from_disk_whole_and_fits_a_phone(page, sample_run):
+    requested, faults, text = [], [], cache(Path.read_text)
     page.on("request", lambda request: requested.append(request.url))
-    pages = [out / "index.html", *sorted((out / "notebooks").glob("*.html"))]
-    assert len(pages) == 13
-    for path in pages:
+    page.on("requestfailed", lambda request: faults.append(request.url))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.set_viewport_size(PHONE)
+    for path in sorted(sample_run.rglob("*.html")):
         page.goto(path.as_uri())
-        images = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
-        assert min(images) > 0
-        for link in map(
-            urlparse, page.eval_on_selector_all("a:not([href^='http'])", "links => links.map(a => a.href)")
-        ):
-            assert Path(unquote(link.path)).is_file(), link
-            assert not link.fragment or page.locator(f"#{link.fragment}").count()
-        prose = page.eval_on_selector_all("p, li, td", "nodes => nodes.map(node => node.textContent).join(' ')")
-        assert "$" not in prose
-        assert "\\" not in prose
-        if path.name != "index.html":
-            assert min(page.eval_on_selector_all("svg.formula", "all => all.map(svg => svg.getBBox().width)")) > 0
-        assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
-        page.screenshot(path=SHOTS / f"{path.stem}.png", full_page=path.name != "index.html")
+        assert 0 not in page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)"), path
+        links = page.eval_on_selector_all("a[href]:not([href^='http'])", "links => links.map(a => a.href)")
+        for link in map(urlparse, links):
+            target = Path(unquote(link.path))
+            assert target.is_file(), (path, link)
+            assert target.is_relative_to(sample_run), (path, link)
+            assert not link.fragment or f'id="{unquote(link.fragment)}"' in text(target), (path, link)
+        if formulas := page.locator(".math").count():
+            page.evaluate("MathJax.startup.promise")
+            assert page.locator(".math mjx-container").count() == formulas, path
+            assert page.locator("mjx-merror, mjx-mtext[style*='red']").count() == 0, path
+        if path.parent.name == "notebooks":
+            assert formulas
+            assert not {"$", "\\"} & set(page.eval_on_selector("article", PROSE)), path
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], path
+        if path.parent == sample_run or path.name.startswith("04"):
+            page.screenshot(path=SHOTS / f"phone_{path.stem}.png")
+    assert faults == []
     assert {urlparse(url).scheme for url in requested} <= {"file", "data"}
+
+
+def test_search_solutions_and_surfaces_work_from_disk(page, sample_run):
+    page.goto((sample_run / "index.html").as_uri())
+    page.screenshot(path=SHOTS / "index.png")
+    page.goto((sample_run / "search.html").as_uri() + "?q=bootstrap")
+    for target in ("notebooks/08_", "docs/", "reference/bitree.html"):
+        expect(page.locator(f"#search-results a[href^='{target}']").first).to_be_visible()
+
+    page.goto((sample_run / "notebooks" / "06_implied_volatility.html").as_uri())
+    solution = page.locator("article details", has_text="Solution").filter(has=page.locator("pre")).first
+    expect(solution.locator("pre").first).to_be_hidden()
+    solution.locator("summary").click()
+    expect(solution.locator("pre").first).to_be_visible()
+    turn(page, page.locator(".turnable").last)
+    page.screenshot(path=SHOTS / "surface_in_the_book.png")

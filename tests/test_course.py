@@ -1,11 +1,9 @@
 """The notebooks as teaching material, and the examples in the manual. nbval compares the notebooks' outputs."""
 
 import doctest
-import os
 import re
 import shlex
 import tomllib
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
@@ -15,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import bitree as bt
-from bitree.cli.execution import run
+from bitree.cli.execution import run_all
 from bitree.data.files import NOTEBOOKS, ROOT
 
 PATHS = sorted(NOTEBOOKS.glob("*.ipynb"))
@@ -42,22 +40,16 @@ def test_a_notebook_has_the_whole_arc_and_stored_outputs(path):
 
 
 @pytest.fixture(scope="module")
-def solved(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("solutions")
-
-    def solve(path):
-        notebook = nbformat.read(path, 4)
+def solved():
+    notebooks = {path.stem: nbformat.read(path, 4) for path in reversed(PATHS)}
+    for notebook in notebooks.values():
         notebook.cells += map(nbformat.v4.new_code_cell, solutions(notebook))
-        nbformat.write(notebook, folder / path.name)
-        return run(folder / path.name, folder / f"solved_{path.name}", {})
-
-    with ThreadPoolExecutor(min(os.cpu_count(), 4)) as pool:
-        return {path: pool.submit(solve, path) for path in PATHS}
+    return run_all(notebooks)
 
 
 @pytest.mark.parametrize("path", PATHS, ids=lambda path: path.stem)
 def test_the_solutions_run_to_the_end(solved, path):
-    assert solved[path].result() == ""
+    assert solved[path.stem] == ""
 
 
 @pytest.mark.usefixtures("quiet")

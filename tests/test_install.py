@@ -1,6 +1,7 @@
 """The package outside its checkout, installed from a wheel and from a git URL."""
 
 import json
+import re
 import subprocess
 import sys
 import urllib.request
@@ -30,10 +31,10 @@ def test_the_wheel_carries_the_notebooks_and_the_sample(wheel):
     archive = zipfile.ZipFile(wheel)
     for path in [*NOTEBOOKS.glob("*.ipynb"), *(path for path in SAMPLE.rglob("*") if path.is_file())]:
         assert archive.read(f"bitree/bundled/{path.relative_to(ROOT).as_posix()}") == path.read_bytes()
-    assert not [name for name in archive.namelist() if "checkpoint" in name or "__pycache__" in name]
+    assert not [name for name in archive.namelist() if "checkpoint" in name or "__pycache__" in name or ".pdf" in name]
 
 
-@pytest.mark.parametrize(("source", "only"), [("wheel", []), ("git", ["--only", "00,10"])])
+@pytest.mark.parametrize(("source", "only"), [("wheel", "05,10,14"), ("git", "00")])
 def test_an_installed_copy_works_from_any_folder(wheel, tmp_path, source, only):
     environment, work = tmp_path / "my environment", tmp_path / "my work"
     uv("venv", "--python", sys.executable, environment)
@@ -50,10 +51,27 @@ def test_an_installed_copy_works_from_any_folder(wheel, tmp_path, source, only):
     )
     command = [environment / "bin" / "bitree"]
     work.mkdir()
-    subprocess.run([*command, "reproduce", *only], cwd=work, check=True)
-    assert "stand-in" in (work / "output" / "tables" / "table2.tex").read_text()
+    run = subprocess.run([*command, "reproduce", "--only", only], cwd=work, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert "In the book" not in run.stderr
+    out = work / "output"
+    assert "stand-in" in (out / "index.html").read_text()
+    assert " reproduced</span>" in (out / "index.html").read_text()
+    assert {path.stem for path in out.glob("docs/*.html")} == {path.stem for path in ROOT.glob("docs/*.md")}
+    for page in out.rglob("*.html"):
+        assert str(tmp_path) not in page.read_text()
+        for target in re.findall(r'(?:href|src)="(?!\w+:)([^"#?]+)', page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+    assert 'src="recorded/fig12_by_number_of_ups.png"' in (out / "gallery.html").read_text()
+    # Every library that a lesson may load has come with the package, and not with the tests' extras.
+    modules = (
+        "arch, bitree.cli.backtest, bitree.cli.summaries, exchange_calendars, papermill, statsmodels.api, yfinance"
+    )
+    subprocess.run([environment / "bin" / "python", "-c", f"import {modules}"], check=True)
 
     with lab(command, work) as (address, token):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         listing = json.load(opener.open(f"{address}/api/contents?token={token}"))["content"]
-    assert len(listing) == len(list((work / "bitree-notebooks").glob("*.ipynb"))) == 12
+    assert (
+        len(listing) == len(list((work / "bitree-notebooks").glob("*.ipynb"))) == len(list(NOTEBOOKS.glob("*.ipynb")))
+    )

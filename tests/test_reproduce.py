@@ -1,11 +1,16 @@
 import hashlib
 import json
+import re
 import shutil
+import sys
 
 import nbformat
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 
+import bitree as bt
+from bitree import plots, study
 from bitree.cli import reproduce
 from bitree.data.files import NOTEBOOKS, ROOT
 
@@ -16,25 +21,19 @@ def snapshot(folder):
     return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+def page(path):
+    return BeautifulSoup(path.read_text(), "html.parser")
+
+
 def figure_numbers(out, ending):
     return {int(path.name[3:5]) for path in (out / "figures").glob(f"fig*.{ending}")}
-
-
-@pytest.fixture(scope="module")
-def sample_run(bitree, tmp_path_factory):
-    out = tmp_path_factory.mktemp("sample") / "my results"
-    result = bitree("reproduce", "--out", out)
-    assert result.exit_code == 0, result.stderr
-    return out
 
 
 def test_the_sample_gives_every_result(sample_run):
     for ending in ("png", "pdf", "csv"):
         assert figure_numbers(sample_run, ending) == set(range(1, 13))
-    assert len(list((sample_run / "notebooks").glob("*.html"))) == 12
-    assert {path.name for path in sample_run.iterdir()} == {
-        "figures", "tables", "notebooks", "scorecard.csv", "index.html", "manifest.json"
-    }  # fmt: skip
+    assert {path.stem for path in sample_run.glob("notebooks/*.html")} == {x.stem for x in NOTEBOOKS.glob("*.ipynb")}
+    assert {path.stem for path in sample_run.glob("docs/*.html")} == {path.stem for path in ROOT.glob("docs/*.md")}
     manifest = json.loads((sample_run / "manifest.json").read_text())
     assert (
         manifest["inputs"]["prices/IRX.csv"]
@@ -42,6 +41,44 @@ def test_the_sample_gives_every_result(sample_run):
     )
     assert manifest["seeds"]["11_what_holds"] == 0
     assert manifest["versions"]["pandas"] == pd.__version__
+    files = {path.as_posix(): hashlib.sha256(content).hexdigest() for path, content in snapshot(sample_run).items()}
+    assert manifest["files"] == {file: value for file, value in files.items() if file != "manifest.json"}
+
+
+def test_the_front_page_has_the_recorded_verdicts_apart_from_this_runs(sample_run):
+    front = page(sample_run / "index.html")
+    recorded, fresh = (front.select_one(f".result.{kind}").text for kind in ("recorded", "fresh"))
+    assert f"{(study.recorded('scorecard')['verdict'] == 'reproduced').sum()} reproduced" in recorded
+    assert "not computed in this run" in recorded
+    assert "bundled sample" in fresh
+    assert "reproduced" not in fresh
+    assert len(front.select_one("section[id^=what-we-found]").text.split()) > 50
+
+    rows = page(sample_run / "scorecard.html").select(".scorecard tbody tr")
+    for kind, card in (("recorded", study.recorded("scorecard")), ("fresh", pd.read_csv(sample_run / "scorecard.csv"))):
+        shown = [(row.strong.text, found.text) for row in rows if (found := row.select_one(f".{kind} .verdict"))]
+        assert sorted(shown) == sorted(zip(card["claim"], card["verdict"], strict=True))
+
+
+def test_the_gallery_never_mixes_recorded_and_fresh_figures(sample_run):
+    gallery = page(sample_run / "gallery.html")
+    for kind, folder in (("recorded", "recorded"), ("fresh", "figures")):
+        shown = {image["src"] for image in gallery.select(f".{kind} img")}
+        assert shown == {f"{folder}/{path.name}" for path in (sample_run / folder).glob("fig*.png")}
+
+
+def test_the_reference_has_every_function_and_class(sample_run):
+    for module in (bt, study, plots):
+        found = page(sample_run / "reference" / f"{module.__name__.replace('.', '-')}.html")
+        for name in (name for name in module.__all__ if callable(getattr(module, name))):
+            assert found.find(id=f"{module.__name__}.{name}").find_next("dd").text.strip(), name
+
+
+def test_lessons_show_their_parameters_once_and_words_for_columns(sample_run):
+    for path in sample_run.glob("notebooks/*.html"):
+        lesson = page(path)
+        assert sum("\nticker = " in cell.text for cell in lesson.select(".cell_input")) == 1, path.name
+        assert [cell.text for cell in lesson.select(".dataframe th") if re.fullmatch(r"[a-z]+_\w+", cell.text)] == []
 
 
 def test_whatever_rests_on_the_stand_in_says_so(sample_run):
@@ -54,11 +91,13 @@ def test_whatever_rests_on_the_stand_in_says_so(sample_run):
 
 def test_a_second_run_gives_identical_tables_and_keeps_the_rest(sample_run, bitree, tmp_path):
     out = shutil.copytree(sample_run, tmp_path / "again")
-    shutil.rmtree(out / "tables")
-    assert bitree("reproduce", "--out", out, "--only", "5,08,10,11").exit_code == 0
+    for path in [*out.glob("tables/*table*"), *out.glob("tables/pricing_errors.csv"), *out.glob("figures/fig0[6-9]*")]:
+        path.unlink()
+    assert bitree("reproduce", "--out", out, "--only", "5,08,10").exit_code == 0
     assert snapshot(out / "tables") == snapshot(sample_run / "tables")
     assert snapshot(out / "figures") == snapshot(sample_run / "figures")
-    assert (out / "index.html").read_text() == (sample_run / "index.html").read_text()
+    for name in ("index.html", "gallery.html", "notebooks/11_what_holds.html"):
+        assert (out / name).read_text() == (sample_run / name).read_text()
 
 
 @pytest.mark.parametrize(
@@ -95,8 +134,30 @@ def test_a_short_history_runs_what_it_can_and_replaces_stale_results(sample_run,
         assert words in result.stderr
     assert not (out / "tables" / "table2.csv").exists()
     assert set(pd.read_csv(out / "scorecard.csv")["verdict"]) == {"not checked"}
-    bitree("reproduce", "--data", data, "--ticker", "new", "--out", out, "--only", "09", "--window", 100)
-    assert figure_numbers(out, "png") == set(range(1, 13))
+    assert "In the book" not in result.stderr
+    for path, content in snapshot(out).items():
+        assert [folder for folder in (tmp_path, ROOT, sys.prefix) if str(folder).encode() in content] == [], path
+    assert "data = '../../data'" in (out / "notebooks" / "00_start_here.ipynb").read_text()
+
+
+def test_a_users_labels_stay_text(bitree, sample_copy, tmp_path):
+    label, caveat = "=<b>x</b> *y* [z](z.md) {{w}}", r"$5 or $\frac{ & 10%"
+    entries = ["prices/DJIA100.csv", "options/DJIA100_2022-08-26.csv"]
+    toml = "".join(f"['{entry}']\nlabel = '{label}'\ncaveat = '{caveat}'\n" for entry in entries)
+    (sample_copy / "bitree.toml").write_text(toml)
+    out = tmp_path / "{out}"
+    options = ["--data", sample_copy, "--ticker", "DJIA100", "--only", "05,09", "--window", 100]
+    result = bitree("reproduce", "--out", out, *options)
+    assert result.exit_code == 0, result.stderr
+    assert "In the book" not in result.stderr
+    assert figure_numbers(out, "png") == {5, 11, 12}
+    assert "windows of 100 days" in (out / "figures" / "fig11_rolling_windows.csv").read_text()
+    assert f"'{label}" in (out / "tables" / "pricing_errors.csv").read_text()
+    for name in ("index", "gallery", "additions", "run", "notebooks/05_dia_option_prices"):
+        shown = page(out / f"{name}.html").article
+        assert f"{label} ({caveat})" in shown.text
+        assert f"'{label}" not in shown.text
+        assert not shown.find("b")
 
 
 def test_someone_elses_manifest_is_not_overwritten(bitree, write):
@@ -109,6 +170,7 @@ def test_the_full_data_give_the_committed_results(bitree, full_data, tmp_path):
     result = bitree("reproduce", "--data", full_data, "--out", tmp_path)
     assert result.exit_code == 0, result.stderr
     assert "Not run" not in result.stderr
+    assert "In the book" not in result.stderr
     assert {path.name for path in (tmp_path / "figures").iterdir()} == {
         path.name for path in (ROOT / "figures").iterdir() if path.name.startswith(("fig", "nb"))
     }

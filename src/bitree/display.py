@@ -25,7 +25,7 @@ _WORDS = {
     "sigma_percent": "implied σ, % a year",
     "z_down": "down shock",
     "z_up": "up shock",
-    **dict(zip("alpha beta gamma mu omega phi rho sigma theta".split(), "αβγμωφρσθ", strict=True)),
+    **dict(zip(["alpha", "beta", "gamma", "mu", "omega", "phi", "rho", "sigma", "theta"], "αβγμωφρσθ", strict=True)),
 }
 _CELL = re.compile(r"<(th|td)\b([^>]*)>([a-z][a-z\d]*(?:_[a-z\d]+)*)</\1>")
 

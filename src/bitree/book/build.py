@@ -1,5 +1,6 @@
 """Gathering the book's sources, and running Sphinx on them."""
 
+import gc
 import io
 import re
 from functools import partial
@@ -60,8 +61,13 @@ def build(fresh: Results, work: Path) -> dict[str, Path]:
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).write_text(content, encoding="utf-8")
     (source / "conf.py").write_text("".join(f"{key} = {value!r}\n" for key, value in _SETTINGS.items()), "utf-8")
-    with patch_docutils(source), docutils_namespace():
-        Sphinx(source, source, site, work / "doctrees", "html", status=None, warning=warnings).build()
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)  # Sphinx makes many small objects, and looking them over takes a fifth of its time
+    try:
+        with patch_docutils(source), docutils_namespace():
+            Sphinx(source, source, site, work / "doctrees", "html", status=None, warning=warnings).build()
+    finally:
+        gc.set_threshold(*usual)
     for line in re.sub(r"\x1b\[[\d;]*m", "", warnings.getvalue()).splitlines():
         if line.strip():
             note(f"In the book: {line.replace(str(source.resolve()), '')}")

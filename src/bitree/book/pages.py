@@ -15,6 +15,7 @@ in which each move may depend on the whole path before it. **They claim** that s
 and autoregressive memory of real prices, that it prices options on the Dow fund DIA better than Black-Scholes, and
 that some patterns of up and down days are likelier than chance. This book derives their model, recomputes their
 figures and tables, and tests each claim."""
+_WIDE = "---\nhtml_theme.sidebar_secondary.remove: true\n---\n"
 _TWO_KINDS = """\
 **Recorded** results come with bitree: we computed them on the full data, which we may not pass on. Those of
 **this run** were computed by `bitree reproduce` on the data that their label names."""
@@ -33,12 +34,11 @@ def front(recorded: Results, fresh: Results, findings: str, contents: Mapping[st
         f"```{{toctree}}\n:hidden:\n:caption: {part}\n\n" + "\n".join(pages) + "\n```"
         for part, pages in contents.items()
     ]
-    return _page(
+    return _WIDE + _page(
         "A binary tree with a memory",
         _CLAIMS,
         side_by_side(recorded.card(theirs), fresh.card(ours)),
-        "## What we found on the full data",
-        '<p class="origin recorded"><strong>Recorded on the full data</strong> · not computed in this run</p>',
+        "## What we found, as recorded on the full data",
         findings,
         *trees,
     )
@@ -50,7 +50,8 @@ def scorecard(recorded: Results, fresh: Results) -> str:
     claims = {claim: row["paper"] for card in cards for claim, row in card.items()}
     rows = [
         f"<tr><td><strong>{text(claim[0])}</strong><br>The paper: {text(paper)}</td>"
-        f'<td class="recorded">{_finding(cards[0].get(claim))}</td><td class="fresh">{_finding(cards[1].get(claim))}</td></tr>'
+        f'<td class="recorded">{_finding(cards[0].get(claim))}</td>'
+        f'<td class="fresh">{_finding(cards[1].get(claim))}</td></tr>'
         for claim, paper in claims.items()
     ]
     head = '<th>Claim</th><th class="recorded">Recorded on the full data</th><th class="fresh">This run</th>'
@@ -62,7 +63,7 @@ def scorecard(recorded: Results, fresh: Results) -> str:
         for each, words in ((recorded, _tally(recorded.scorecard)), (fresh, _own_tally(fresh)))
     ]
     table = f'<table class="scorecard"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
-    return _page("The scorecard", _TWO_KINDS, side_by_side(*summaries), f"<p>{text(RULES)}</p>", table)
+    return _WIDE + _page("The scorecard", _TWO_KINDS, side_by_side(*summaries), f"<p>{text(RULES)}</p>", table)
 
 
 def gallery(recorded: Results, fresh: Results, papers: bool) -> str:
@@ -106,16 +107,16 @@ def _verdict(verdict: str, words: str) -> str:
 def _tally(card: pd.DataFrame | None) -> str:
     counts = pd.Series(dtype=int) if card is None else card["verdict"].value_counts()
     order = [x for x in dict.fromkeys([REPRODUCED, CLOSE, DIFFERS, NOT_CHECKED, *counts.index]) if x in counts]
-    return f"Of {counts.sum()} claims: " + " ".join(_verdict(x, f"{counts[x]} {x}") for x in order)
+    return f"Of {counts.sum()} claims: " + " ".join(
+        _verdict(x, f"{counts[x]} {'differ' if x == DIFFERS and counts[x] > 1 else x}") for x in order
+    )
 
 
 def _own_tally(fresh: Results) -> str:
     if (card := fresh.scorecard) is None:
         return "It has no scorecard. <code>bitree reproduce --only 11</code> makes one."
     if set(card["verdict"]) == {NOT_CHECKED}:
-        return (
-            "The claims need DIA and the 30 Dow stocks. To check them, run <code>bitree reproduce --data yahoo</code>."
-        )
+        return "These data can check no claim. To check them yourself, add <code>--data yahoo</code>."
     return _tally(card)
 
 

@@ -48,4 +48,5 @@ def _entry(kind: str, name: str, value: Any, *members: str) -> str:
 def _signature(value: Any) -> str:
     """Names and defaults. Types would bury them."""
     found = inspect.signature(value).parameters.values()
-    return str(inspect.Signature([each.replace(annotation=each.empty) for each in found if each.name != "self"]))
+    plain = inspect.Signature([each.replace(annotation=each.empty) for each in found if each.name != "self"])
+    return str(plain).replace(repr(1 / 252), "1/252").replace("<factory>", "...")

@@ -7,7 +7,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).resolve().parents[1]
 IN_CHECKOUT = not (_PACKAGE / "bundled").is_dir()
 
-# A wheel carries copies of the repository's notebooks/, data/sample/, data/paper/ and figures/tables/.
+# A wheel carries copies of the repository's notebooks, manual, data and figures, but for the figures' PDFs.
 ROOT = _PACKAGE.parents[1] if IN_CHECKOUT else _PACKAGE / "bundled"
 NOTEBOOKS, SAMPLE, PAPER = ROOT / "notebooks", ROOT / "data" / "sample", ROOT / "data" / "paper"
 RECORDED = ROOT / "figures"  # results on the full data

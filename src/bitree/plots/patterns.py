@@ -127,10 +127,9 @@ def nested_paths(extremes: pd.DataFrame, source: str) -> Sheet:
             _walk(ax, path, sign * shift, color=colour, marker="o", markevery=[-1], ls=line, label=name)
     ax.set(title="The likeliest and the rarest path of each length", xlabel="day", ylabel=_HEIGHT)
     ax.set_xticks(range(lengths.max() + 1))
-    for start, (title, place) in enumerate({"Likeliest (↑ is an up day)": "upper", "Rarest": "lower"}.items()):
-        figure.legend(
-            handles=ax.lines[start::2], title=title, loc=f"outside right {place}", alignment="left", handlelength=3.5
-        )
+    style: dict[str, Any] = {"alignment": "left", "handlelength": 3.5}
+    figure.legend(handles=ax.lines[::2], title="Likeliest (↑ is an up day)", loc="outside right upper", **style)
+    figure.legend(handles=ax.lines[1::2], title="Rarest", loc="outside right lower", **style)
     return figure
 
 

@@ -96,12 +96,11 @@ def pixels(figure: Figure, dpi: float) -> Image.Image:
     canvas, usual = figure.canvas, figure.dpi
     try:
         with mpl.rc_context(_SETTINGS if isinstance(figure, Sheet) else {}):
-            figure.dpi, drawn = dpi, FigureCanvasAgg(figure)
+            figure.dpi, drawn = dpi, canvas if isinstance(canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
             drawn.draw()
             return Image.frombuffer("RGBA", drawn.get_width_height(), drawn.buffer_rgba()).convert("RGB")
     finally:
         figure.dpi = usual
-        figure.set_canvas(canvas)
 
 
 @contextmanager

@@ -49,7 +49,7 @@ class Surface(NamedTuple):
     def scene(self, source: str) -> dict[str, Any]:
         """The same as a plotly figure, in JSON."""
         hover = f"K/S %{{x}}<br>%{{y}} days<br>%{{z}} {self.label}<extra></extra>"
-        grid = {"x": _listed(self.heights.columns, 3), "y": _listed(self.heights.index, 0)}
+        grid: dict[str, Any] = {"x": _listed(self.heights.columns, 3), "y": _listed(self.heights.index, 0)}
         grid["z"] = [_listed(row, 2) for row in self.heights.to_numpy()]
         traces = [{"type": "surface", "colorscale": "Viridis", "showscale": False, "hovertemplate": hover, **grid}]
         if self.quotes is not None:

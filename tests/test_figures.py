@@ -1,0 +1,74 @@
+"""What the figures show, read back from their lines and labels."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bitree as bt
+from bitree import plots, study
+from bitree.display import in_words
+from bitree.study.experiments.failures import failures
+
+MOVES = pd.Series(np.random.default_rng(0).random(3000) < 0.6).astype(int)
+
+
+def test_figure_9_draws_every_path_of_a_tie():
+    estimates = study.estimates(MOVES, [4, 8])
+    extremes = study.extreme_paths(estimates)
+    blocks = {"".join(map(str, block)) for block in MOVES.to_numpy().reshape(-1, 8)}
+    unseen = {f"{number:08b}" for number in range(256)} - blocks
+    raw = plots.grouped_paths(extremes[extremes["n"] == 8], "").axes[0]
+    rarest = [line for line in raw.lines if line.get_color() == plots.style.GREEN]
+    assert {"".join(str(int(step > 0)) for step in np.diff(line.get_ydata())) for line in rarest} == unseen
+    assert {(line.get_linestyle(), line.get_linewidth()) for line in rarest} == {("--", 1)}
+    assert f"{len(unseen)} tie as rarest" in raw.get_title("left")
+
+
+def test_figure_7_has_no_probability_below_zero():
+    estimates = study.estimates(MOVES, [8])
+    bands = study.bands(estimates)
+    assert bands["low"].min() < 0
+    raw = plots.probabilities(estimates, bands, "").axes[0]
+    assert min(min(line.get_ydata()) for line in raw.lines) == 0
+    assert "cut at 0" in raw.get_title("left")
+
+
+def test_figure_12_has_the_line_of_independent_days():
+    summary = study.rolling_summary([bt.rolling_probabilities(MOVES, 4, 2900)])
+    lines = {each.get_label(): each for each in plots.rolling_boxes(summary, "", by_ups=True).axes[0].collections}
+    drift = next(each for label, each in lines.items() if "drift" in label)
+    p, ups = MOVES.mean(), np.arange(5)
+    assert [ends[0, 1] for ends in drift.get_segments()] == pytest.approx(p**ups * (1 - p) ** (4 - ups), rel=0.03)
+
+
+def test_figures_3_and_4_give_the_length_of_each_step():
+    tree = bt.Market(spot=100, p_up=0.5, mu=0.08, sigma=0.2, rate=0.04, dt=[0.25, 0.125, 0.5]).tree(3)
+    for figure, lengths in ((plots.rates(tree, ""), [0.25, 0.125, 0.5]), (plots.branching(tree, "1", ""), [0.125])):
+        texts = [text.get_text() for text in figure.axes[0].texts]
+        assert [float(text.split("=")[1]) for text in texts if "Delta t" in text] == lengths
+
+
+def test_figure_5d_leaves_failures_blank_and_counts_them():
+    model = bt.MA1(c=0.01, theta=0.0, sigma=2.0, p_up=0.5)
+    grid = pd.MultiIndex.from_product([["call", "put"], [40, 80, 120], np.arange(80.0, 121, 2)])
+    quotes = grid.to_frame(index=False, name=["kind", "steps", "strike"]).eval("moneyness = strike / 100")
+    terms = {"spot": 100, "rate": 0.0} | {name: quotes[name] for name in ("strike", "steps", "kind")}
+    quotes["market"] = bt.price(model, **terms)
+    dear, cheap = (quotes.query(f"kind == 'put' and steps == 80 and strike == {x}").index[0] for x in (104, 120))
+    quotes.loc[dear, "market"] += 20
+    quotes.loc[cheap, "market"] = 19
+    implied = quotes.join(bt.implied_sigma(model, quotes["market"], **terms))
+    implied = implied.assign(sigma_percent=30.0, black_scholes_percent=30.0)
+    assert failures(implied)[lambda reason: reason != ""].to_dict() == {dear: "stale", cheap: "no σ"}
+
+    puts = plots.implied_surfaces(study.implied_surface(implied), implied, "").scenes[1]
+    heights = np.array(puts["data"][0]["z"], dtype=float)
+    assert np.argwhere(np.isnan(heights)).tolist() == [[1, 12], [1, 20]]
+    assert set(heights[np.isfinite(heights)]) == {2.0}
+    assert "1 with no σ and 1 stale, of 63" in puts["layout"]["title"]["text"]
+
+
+def test_tables_show_words_and_leave_a_users_names_alone():
+    shown = in_words(pd.DataFrame({"p_up": ["BRK_B"], "lower_quartile": ["<b>ma1</b>"]}).to_html())
+    for words in (">chance of an up, p<", ">lower quartile<", ">BRK_B<", ">&lt;b&gt;ma1&lt;/b&gt;<"):
+        assert words in shown
