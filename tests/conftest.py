@@ -64,5 +64,5 @@ def sample_run(bitree, tmp_path_factory):
     out = tmp_path_factory.mktemp("sample") / "my {results}"
     result = bitree("reproduce", "--out", out)
     assert result.exit_code == 0, result.stderr
-    assert "In the book" not in result.stderr, result.stderr  # which is how Sphinx's warnings show
+    (out.parent / "stderr").write_text(result.stderr)
     return out

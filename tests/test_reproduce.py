@@ -45,6 +45,10 @@ def test_the_sample_gives_every_result(sample_run):
     assert manifest["files"] == {file: value for file, value in files.items() if file != "manifest.json"}
 
 
+def test_sphinx_warns_of_nothing(sample_run):
+    assert [line for line in (sample_run.parent / "stderr").read_text().splitlines() if line.startswith("Note")] == []
+
+
 def test_the_front_page_has_the_recorded_verdicts_apart_from_this_runs(sample_run):
     front = page(sample_run / "index.html")
     recorded, fresh = (front.select_one(f".result.{kind}").text for kind in ("recorded", "fresh"))

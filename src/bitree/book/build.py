@@ -3,6 +3,7 @@
 import gc
 import io
 import re
+import warnings
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -56,7 +57,7 @@ _UNUSED = re.compile(r"\.map$|\.(po|mo)$|^\.buildinfo|^_sphinx_design|webpack-ma
 
 def build(fresh: Results, work: Path) -> dict[str, Path]:
     """Build the book of these results in `work`. Returns where each of its files is, by its name in the book."""
-    source, site, warnings = work / "source", work / "site", io.StringIO()
+    source, site, faults = work / "source", work / "site", io.StringIO()
     for name, content in _sources(fresh).items():
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         (source / name).write_text(content, encoding="utf-8")
@@ -64,11 +65,13 @@ def build(fresh: Results, work: Path) -> dict[str, Path]:
     usual = gc.get_threshold()
     gc.set_threshold(100_000)  # Sphinx makes many small objects, and looking them over takes a fifth of its time
     try:
-        with patch_docutils(source), docutils_namespace():
-            Sphinx(source, source, site, work / "doctrees", "html", status=None, warning=warnings).build()
+        with patch_docutils(source), docutils_namespace(), warnings.catch_warnings():
+            for kind in (DeprecationWarning, PendingDeprecationWarning):  # from Sphinx, to its extensions' authors
+                warnings.simplefilter("ignore", kind)
+            Sphinx(source, source, site, work / "doctrees", "html", status=None, warning=faults).build()
     finally:
         gc.set_threshold(*usual)
-    for line in re.sub(r"\x1b\[[\d;]*m", "", warnings.getvalue()).splitlines():
+    for line in re.sub(r"\x1b\[[\d;]*m", "", faults.getvalue()).splitlines():
         if line.strip():
             note(f"In the book: {line.replace(str(source.resolve()), '')}")
     files = {name: path for name, path in _under(site).items() if not _UNUSED.search(name)}
