@@ -1,12 +1,16 @@
 """What the figures show, read back from their lines and labels."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image, ImageFilter
 
 import bitree as bt
 from bitree import plots, study
 from bitree.display import in_words
+from bitree.notebook.frames import frame
 from bitree.study.experiments.failures import failures
 
 MOVES = pd.Series(np.random.default_rng(0).random(3000) < 0.6).astype(int)
@@ -72,3 +76,14 @@ def test_tables_show_words_and_leave_a_users_names_alone():
     shown = in_words(pd.DataFrame({"p_up": ["BRK_B"], "lower_quartile": ["<b>ma1</b>"]}).to_html())
     for words in (">chance of an up, p<", ">lower quartile<", ">BRK_B<", ">&lt;b&gt;ma1&lt;/b&gt;<"):
         assert words in shown
+
+
+def test_a_sliders_quick_frame_looks_like_the_figure():
+    def draw():
+        return plots.probabilities(estimates := study.estimates(MOVES, [4]), study.bands(estimates), "σ, up and down")
+
+    def blurred(image):  # text may stand up to a pixel from its place
+        return np.asarray(image.convert("L").filter(ImageFilter.GaussianBlur(4)), dtype=float)
+
+    quick, usual = Image.open(io.BytesIO(frame(draw()))), Image.open(io.BytesIO(draw()._repr_png_()))
+    assert np.abs(blurred(quick) - blurred(usual)).max() < 15 < 255 - blurred(usual)[-20:].min()

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import inspect
-import io
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,7 +14,7 @@ from matplotlib.figure import Figure
 
 from bitree.display import words
 from bitree.errors import BitreeError, BitreeWarning
-from bitree.plots.style import SCREEN_DPI, pixels
+from bitree.notebook.frames import frame
 
 _REST = 0.7  # seconds without a move, after which the figure is laid out anew
 
@@ -77,21 +76,21 @@ class _Screen:
                 gc.enable()
 
     def _show(self, borrow: bool) -> None:
-        png = io.BytesIO()
+        png = b""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", BitreeWarning)
             try:
-                self._render(self.draw(), borrow, png)
+                png = self._render(self.draw(), borrow)
                 lines = list(dict.fromkeys(f"Note: {warning.message}" for warning in caught))
             except BitreeError as refusal:
                 lines = [str(refusal)]
-        self.picture.layout.display = None if png.getvalue() else "none"
-        self.picture.value = png.getvalue() or self.picture.value
+        self.picture.layout.display = None if png else "none"
+        self.picture.value = png or self.picture.value
         self.words.value = "".join(
             f'<p style="border-left: 4px solid #D55E00; padding: 0 1em">{escape(x)}</p>' for x in lines
         )
 
-    def _render(self, figure: Figure, borrow: bool, png: io.BytesIO) -> None:
+    def _render(self, figure: Figure, borrow: bool) -> bytes:
         shape = tuple(figure.get_size_inches()), len(figure.axes)
         if borrow and figure.get_layout_engine() and shape == self._layout[0]:
             with suppress(RuntimeError):  # with no event loop there is no later, so the layout is made now
@@ -99,8 +98,9 @@ class _Screen:
                 figure.set_layout_engine("none")
                 for ax, place in zip(figure.axes, self._layout[1], strict=True):
                     ax.set_position(place)
-        pixels(figure, SCREEN_DPI).save(png, "png", compress_level=1)
+        png = frame(figure)
         self._layout = shape, [ax.get_position(original=True) for ax in figure.axes]
+        return png
 
 
 def _controls(function: Callable[..., Any], controls: Mapping[str, Any]) -> dict[str, Any]:
@@ -110,7 +110,7 @@ def _controls(function: Callable[..., Any], controls: Mapping[str, Any]) -> dict
 
 def _control(name: str, choices: Any, default: Any) -> Any:
     common: dict[str, Any] = {"description": words(name), "tooltip": name, "style": {"description_width": "initial"}}
-    common |= {"layout": {"width": "20em", "margin": "2px 1.5em 2px 0"}}
+    common |= {"layout": {"width": f"{15 + len(words(name)) / 2}em", "margin": "2px 1.5em 2px 0"}}
     common |= {} if default is inspect.Parameter.empty else {"value": default}
     if choices is str:
         return ipywidgets.Text(continuous_update=False, **common)
