@@ -1,5 +1,6 @@
 """JupyterLab and the book in Chromium. Screenshots go to build/screenshots."""
 
+import re
 import sys
 from functools import cache
 from pathlib import Path
@@ -91,7 +92,7 @@ def test_the_book_opens_from_disk_whole_and_fits_a_phone(page, sample_run):
             assert page.locator("mjx-merror, mjx-mtext[style*='red']").count() == 0, path
         if path.parent.name == "notebooks":
             assert formulas
-            assert not {"$", "\\"} & set(page.eval_on_selector("article", PROSE)), path
+            assert re.findall(r".{0,40}(?:\\|\$\D).{0,40}", page.eval_on_selector("article", PROSE)) == [], path
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], path
         if path.parent == sample_run or path.name.startswith("04"):
             page.screenshot(path=SHOTS / f"phone_{path.stem}.png")

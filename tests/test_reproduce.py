@@ -46,7 +46,7 @@ def test_the_sample_gives_every_result(sample_run):
 
 
 def test_sphinx_warns_of_nothing(sample_run):
-    assert [line for line in (sample_run.parent / "stderr").read_text().splitlines() if line.startswith("Note")] == []
+    assert [line for line in (sample_run.parent / "stderr").read_text().splitlines() if line.startswith("Note:")] == []
 
 
 def test_the_front_page_has_the_recorded_verdicts_apart_from_this_runs(sample_run):
@@ -55,7 +55,8 @@ def test_the_front_page_has_the_recorded_verdicts_apart_from_this_runs(sample_ru
     assert f"{(study.recorded('scorecard')['verdict'] == 'reproduced').sum()} reproduced" in recorded
     assert "not computed in this run" in recorded
     assert "bundled sample" in fresh
-    assert "reproduced" not in fresh
+    counts = pd.read_csv(sample_run / "scorecard.csv")["verdict"].value_counts()
+    assert f"{counts['not checked']} not checked" in fresh
     assert len(front.select_one("section[id^=what-we-found]").text.split()) > 50
 
     rows = page(sample_run / "scorecard.html").select(".scorecard tbody tr")
@@ -137,7 +138,8 @@ def test_a_short_history_runs_what_it_can_and_replaces_stale_results(sample_run,
     for words in ("Rolling windows of 3,780", "needs an option chain", "a rate of 0 is used"):
         assert words in result.stderr
     assert not (out / "tables" / "table2.csv").exists()
-    assert set(pd.read_csv(out / "scorecard.csv")["verdict"]) == {"not checked"}
+    verdicts = [list(pd.read_csv(folder / "scorecard.csv")["verdict"]) for folder in (out, sample_run)]
+    assert verdicts[0] == verdicts[1]  # those that need no data, and "not checked"
     assert "In the book" not in result.stderr
     for path, content in snapshot(out).items():
         assert [folder for folder in (tmp_path, ROOT, sys.prefix) if str(folder).encode() in content] == [], path
@@ -162,6 +164,15 @@ def test_a_users_labels_stay_text(bitree, sample_copy, tmp_path):
         assert f"{label} ({caveat})" in shown.text
         assert f"'{label}" not in shown.text
         assert not shown.find("b")
+
+
+@pytest.mark.usefixtures("quiet")
+def test_files_that_share_a_label_keep_their_own_rows(tmp_path):
+    data = made_up.folder(tmp_path / "data", **{ticker: made_up.closes() for ticker in ("DIA", "KO", "MCD", "GS")})
+    labels = {"KO": "Food", "MCD": "Food", "GS": "DIA"}
+    (data / "bitree.toml").write_text("".join(f"['prices/{x}.csv']\nlabel = '{y}'\n" for x, y in labels.items()))
+    table = study.stock_table(study.Dataset(data)).dropna(subset="p")
+    assert sorted(study.starred(table).index) == ["DIA", "DIA, GS", "Food, KO", "Food, MCD"]
 
 
 def test_someone_elses_manifest_is_not_overwritten(bitree, write):

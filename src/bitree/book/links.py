@@ -10,7 +10,7 @@ from bitree.data.files import IN_CHECKOUT, RECORDED, ROOT
 _PAGES = {"figures": "gallery.md", "figures/README.md": "gallery.md", "figures/tables": "gallery.md"}
 _PAGES |= {"figures/scorecard.csv": "scorecard.md"}
 _LITERAL_OR_LINK = re.compile(
-    r"```.*?```|`[^`\n]*`|\$\$.*?\$\$|\$[^$\n]+\$"
+    r"\\.|```.*?```|`[^`\n]*`|\$\$.*?\$\$|\$[^$\n]+\$"
     r"|(?P<image>!?)\[(?P<words>(?:[^\[\]]|\[[^\[\]]*\])*)\]\((?P<path>[\w./-]+)(?P<anchor>#[^)\s]*)?\)"
     r'|<img src="(?P<source>[\w./-]+)"',
     re.DOTALL,

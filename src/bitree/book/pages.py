@@ -115,8 +115,8 @@ def _tally(card: pd.DataFrame | None) -> str:
 def _own_tally(fresh: Results) -> str:
     if (card := fresh.scorecard) is None:
         return "It has no scorecard. <code>bitree reproduce --only 11</code> makes one."
-    if set(card["verdict"]) == {NOT_CHECKED}:
-        return "These data can check no claim. To check them yourself, add <code>--data yahoo</code>."
+    if (card["verdict"] == NOT_CHECKED).mean() > 0.5:
+        return f"{_tally(card)}<br>Most claims need other data. To check them too, use <code>--data yahoo</code>."
     return _tally(card)
 
 

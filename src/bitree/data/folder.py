@@ -98,8 +98,14 @@ class Folder:
         return self.label_of(path, ticker) if path else ticker
 
     def label_of(self, path: Path, default: str) -> str:
-        """The label that the folder gives a file, with its caveat."""
+        """The label that the folder gives a file, with its caveat. Where another ticker has that label, its own too."""
         label, caveat = str(self._entry(path).get("label", default)), self.caveat(path)
+        if label != default:
+            tickers = {
+                file: re.sub(r"_[\d-]{10}$", "", stem_of(file)).upper() for file in self._files(path.parent.name)
+            }
+            others = (str(self._entry(file).get("label", own)) for file, own in tickers.items() if own != default)
+            label += f", {default}" * (path in tickers and label in others)
         return f"{label} ({caveat})" if caveat else label
 
     def dated(self, kind: str) -> list[DatedFile]:
