@@ -49,6 +49,7 @@ _SETTINGS: dict[str, Any] = {
     "html_static_path": [str(Path(__file__).parent / "static")],
     "html_css_files": ["book.css"],
     "html_js_files": [("book.js", {"defer": "defer"})],
+    "html_show_search_summary": False,  # a browser will not fetch them from disk
     "html_copy_source": False,
     "html_domain_indices": False,
 }

@@ -47,13 +47,14 @@ def front(recorded: Results, fresh: Results, findings: str, contents: Mapping[st
 def scorecard(recorded: Results, fresh: Results) -> str:
     """Each claim, with our recorded verdict beside this run's."""
     cards = [_by_claim(each.scorecard) for each in (recorded, fresh)]
-    claims = {claim: row["paper"] for card in cards for claim, row in card.items()}
-    rows = [
-        f"<tr><td><strong>{text(claim[0])}</strong><br>The paper: {text(paper)}</td>"
-        f'<td class="recorded">{_finding(cards[0].get(claim))}</td>'
-        f'<td class="fresh">{_finding(cards[1].get(claim))}</td></tr>'
-        for claim, paper in claims.items()
-    ]
+    claims = {claim: cards[0].get(claim, row) for card in cards for claim, row in card.items()}
+    parts: dict[str, list[str]] = {}
+    for claim, row in claims.items():
+        theirs, ours = (_finding(card.get(claim)) for card in cards)
+        parts.setdefault(row.get("part", ""), []).append(
+            f"<tr><td><strong>{text(claim[0])}</strong><br>The paper: {text(row['paper'])}</td>"
+            f'<td class="recorded">{theirs}</td><td class="fresh">{ours}</td></tr>'
+        )
     head = '<th>Claim</th><th class="recorded">Recorded on the full data</th><th class="fresh">This run</th>'
     summaries = [
         each.card(
@@ -62,8 +63,12 @@ def scorecard(recorded: Results, fresh: Results) -> str:
         )
         for each, words in ((recorded, _tally(recorded.scorecard)), (fresh, _own_tally(fresh)))
     ]
-    table = f'<table class="scorecard"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
-    return _WIDE + _page("The scorecard", _TWO_KINDS, side_by_side(*summaries), f"<p>{text(RULES)}</p>", table)
+    tables = [
+        f"## {part or 'The claims'}\n\n"
+        f'<table class="scorecard"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
+        for part, rows in parts.items()
+    ]
+    return _page("The scorecard", _TWO_KINDS, side_by_side(*summaries), f"<p>{text(RULES)}</p>", *tables)
 
 
 def gallery(recorded: Results, fresh: Results, papers: bool) -> str:
@@ -130,9 +135,11 @@ def _by_claim(card: pd.DataFrame | None) -> dict[tuple[str, int], dict[str, str]
 def _finding(row: dict[str, str] | None) -> str:
     if row is None:
         return "<small>Not scored.</small>"
-    known = ("claim", "paper", "ours", "verdict", "note", "source")
+    known = ("claim", "paper", "ours", "verdict", "note", "part", "source")
     more = [
-        f"{name.replace('_', ' ').capitalize()}: {value}" for name, value in row.items() if value and name not in known
+        f"{name.replace('_', ' ').capitalize()}: {value}"
+        for name, value in row.items()
+        if value not in ("", NOT_CHECKED) and name not in known
     ]
     small = "".join(f"<br><small>{text(line)}</small>" for line in [row["note"], *more] if line)
     return f"{_verdict(row['verdict'], row['verdict'])} {text(row['ours'])}{small}"
