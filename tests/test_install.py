@@ -39,16 +39,7 @@ def test_an_installed_copy_works_from_any_folder(wheel, tmp_path, source, only):
     environment, work = tmp_path / "my environment", tmp_path / "my work"
     uv("venv", "--python", sys.executable, environment)
     package = wheel if source == "wheel" else f"bitree @ git+{ROOT.as_uri()}"
-    uv(
-        "pip",
-        "install",
-        "--compile-bytecode",
-        "--python",
-        environment,
-        "--constraint",
-        ROOT / "requirements.lock",
-        package,
-    )
+    uv("pip", "install", "--python", environment, "--constraint", ROOT / "requirements.lock", package)
     command = [environment / "bin" / "bitree"]
     work.mkdir()
     run = subprocess.run([*command, "reproduce", "--only", only], cwd=work, capture_output=True, text=True)
