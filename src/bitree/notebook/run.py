@@ -49,7 +49,7 @@ class Run:
         A figure of surfaces is followed by copies of them that can be turned.
         """
         image = pixels(figure, 200 if self.out else SCREEN_DPI)
-        figure.set_layout_engine("none")  # laid out once, for every format
+        figure.set_layout_engine(None)  # laid out once, for every format
         source = figure.texts[0].get_text() if figure.texts else ""
         if self.out:
             path = self._path("figures", name)

@@ -99,7 +99,7 @@ def _sheet(
     """
     width, height, slices = 12, 6.3 + 1.75 * len(rows), []
     figure = sheet(width, height, source)
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     figure.scenes = tuple(each.scene(source) for each in surfaces)
 
     def box(left: float, bottom: float, across: float, up: float) -> tuple[float, float, float, float]:

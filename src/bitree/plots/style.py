@@ -20,6 +20,8 @@ INK, GREY, PALE = "#222222", "#666666", "#C8C8C8"
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,  # working it out takes a quarter of the time to draw
