@@ -151,6 +151,8 @@ def test_a_users_labels_stay_text(bitree, sample_copy, tmp_path):
     entries = ["prices/DJIA100.csv", "options/DJIA100_2022-08-26.csv"]
     toml = "".join(f"['{entry}']\nlabel = '{label}'\ncaveat = '{caveat}'\n" for entry in entries)
     (sample_copy / "bitree.toml").write_text(toml)
+    for path in sample_copy.glob("options/SPY*"):
+        path.unlink()
     out = tmp_path / "{out}"
     options = ["--data", sample_copy, "--ticker", "DJIA100", "--only", "05,09", "--window", 100]
     result = bitree("reproduce", "--out", out, *options)
