@@ -1,5 +1,6 @@
 """How long each lesson's sliders take in Chromium, from a key press to the new picture: python benchmarks/sliders.py"""
 
+import re
 import statistics
 import sys
 import tempfile
@@ -22,8 +23,8 @@ WATCH = """picture => {
 def measure(page, panel, name):
     handle, times = panel.locator(".noUi-handle:visible").first, []
     panel.locator("img.widget-image").scroll_into_view_if_needed()
-    for key in ["ArrowRight", "ArrowLeft"] * 5:
-        page.wait_for_timeout(1500)  # the figure has come to rest
+    for key in ["ArrowRight", "ArrowLeft"] * 4:
+        page.wait_for_timeout(1200)  # the figure has come to rest
         panel.locator("img.widget-image").evaluate(WATCH)
         handle.press(key)
         times.append(page.evaluate("window.taken"))
@@ -32,7 +33,7 @@ def measure(page, panel, name):
 
 with tempfile.TemporaryDirectory() as home, lab([sys.executable, "-m", "bitree"], Path(home), "copies") as server:
     for path in sorted(NOTEBOOKS.glob("*.ipynb")):
-        if "to move the controls" in path.read_text(encoding="utf-8") and path.name[:2] in (sys.argv[1:] or path.name):
+        if re.search(r"explore\w*\(", path.read_text("utf-8")) and path.name[:2] in (sys.argv[1:] or path.name):
             with browser_page() as page:
                 run_notebook(page, *server, path.stem)
                 page.wait_for_selector("img.widget-image")

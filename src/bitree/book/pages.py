@@ -64,7 +64,7 @@ def scorecard(recorded: Results, fresh: Results) -> str:
         for each, words in ((recorded, _tally(recorded.scorecard)), (fresh, _own_tally(fresh)))
     ]
     tables = [
-        f"## {part or 'The claims'}\n\n"
+        f"## {part[:1].upper() + part[1:] or 'The claims'}\n\n"
         f'<table class="scorecard"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>'
         for part, rows in parts.items()
     ]
@@ -139,7 +139,7 @@ def _finding(row: dict[str, str] | None) -> str:
     more = [
         f"{name.replace('_', ' ').capitalize()}: {value}"
         for name, value in row.items()
-        if value not in ("", NOT_CHECKED) and name not in known
+        if value not in ("", row["verdict"]) and name not in known
     ]
     small = "".join(f"<br><small>{text(line)}</small>" for line in [row["note"], *more] if line)
     return f"{_verdict(row['verdict'], row['verdict'])} {text(row['ours'])}{small}"
