@@ -52,16 +52,20 @@ def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
     """For each length n in a `table` of `estimates`, the n likeliest and the n rarest paths under each estimate.
 
     A row has `n`, `estimate`, `end` ("likeliest" or "rarest"), `rank`, `path`, `probability`, and `ties`: the number of
-    other paths with that probability. Tied paths are taken in the order of their labels.
+    other paths with that probability. Tied paths are taken in the order of their labels, and `attrs["tied"]` has them
+    all, by n, estimate and probability.
     """
-    rows = []
+    rows, tied = [], {}
     for n in table.index.unique("n"):
         for estimate in ("frequency", "bootstrap"):
             values = table.xs(n)[estimate].round(14)
             for end, chosen in (("likeliest", values.nlargest(n)), ("rarest", values.nsmallest(n))):
                 for rank, (path, value) in enumerate(chosen.items(), 1):
-                    rows.append((n, estimate, end, rank, path, value, int((values == value).sum()) - 1))
-    return pd.DataFrame(rows, columns=["n", "estimate", "end", "rank", "path", "probability", "ties"])
+                    tied[n, estimate, value] = tuple(values.index[values == value])
+                    rows.append((n, estimate, end, rank, path, value, len(tied[n, estimate, value]) - 1))
+    extremes = pd.DataFrame(rows, columns=["n", "estimate", "end", "rank", "path", "probability", "ties"])
+    extremes.attrs["tied"] = tied
+    return extremes
 
 
 def normal_scores(table: pd.DataFrame) -> pd.DataFrame:
