@@ -4,9 +4,9 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - arch-py>=7.2
+  - arch-py>=8.0
   - click>=8.2
-  - exchange-calendars>=4.10
+  - exchange-calendars>=4.13.4
   - filelock>=3.25
   - ipykernel>=6.29
   - ipython>=8.20
@@ -21,16 +21,17 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.1
   - platformdirs>=4.0
   - plotly>=6.0
+  - pyarrow>=17.0
   - scipy>=1.15
   - sphinx>=8.1
   - sphinx-book-theme>=1.1.4
   - sphinx-copybutton>=0.5.2
-  - statsmodels>=0.14.4
+  - statsmodels>=0.14.6
   - tqdm>=4.66
   - pip
   - pip:

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bitree.checks import Integers
 from bitree.data.cells import CellError, parse_dates
@@ -39,9 +40,11 @@ def steps_until(quoted: str | date, expiries: Iterable[str | date]) -> Integers:
 
 def day_of(name: str, value: str | date) -> pd.Timestamp:
     """An argument as a date. Text that can be read in two ways is refused."""
+    if isinstance(value, date) and not pd.isna(value):
+        return pd.Timestamp(value.year, value.month, value.day)
     try:
-        return pd.Timestamp(parse_dates([str(value)], dayfirst=None)[0])
-    except CellError:
+        return pd.DatetimeIndex(parse_dates(pa.array([str(value).strip()]), None, "UTC"))[0]
+    except (CellError, UnicodeError):
         raise BitreeError(f"{name} must be a date such as 2022-08-26, got {value!r}.") from None
 
 

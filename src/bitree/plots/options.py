@@ -128,8 +128,11 @@ def _sheet(
 
 def _slices(quotes: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
     near = quotes[quotes["moneyness"].between(*NEAR)].sort_values("moneyness")
-    listed = np.unique(near["steps"])
-    for steps in dict.fromkeys(int(listed[np.abs(listed - steps).argmin()]) for steps in SLICES if len(listed)):
+    listed, chosen = np.unique(near["steps"]), set[int]()
+    for wanted in SLICES[: len(listed)]:
+        free = np.setdiff1d(listed, list(chosen))
+        chosen.add(int(free[np.abs(free - wanted).argmin()]))
+    for steps in sorted(chosen):
         yield steps, near[near["steps"] == steps]
 
 
