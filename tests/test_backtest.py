@@ -176,6 +176,14 @@ def test_the_screen_drops_a_stale_quote_and_no_other(kind, row, direction, sigma
     assert np.flatnonzero(in_arbitrage(quotes, 100, 0.05, 1 / 252, 0.02)).tolist() == [row]
 
 
+@pytest.mark.parametrize(("row", "shift"), [(20, -1.5), (0, -0.9), (20, 3.0)])
+def test_the_screen_finds_a_stale_quote_at_either_end(row, shift):
+    quotes = pd.DataFrame({"kind": "put", "strike": np.linspace(90, 110, 21), "steps": 250})
+    value = bt.black_scholes(0.3, 100, **quotes, rate=0.0) + shift * (quotes.index == row)
+    quotes = quotes.assign(bid=value - 0.01, ask=value + 0.01)
+    assert np.flatnonzero(in_arbitrage(quotes, 100, 0.0, 1 / 252, 0.02)).tolist() == [row]
+
+
 def test_the_screen_sees_a_wide_butterfly():
     quotes = {"strike": [90, 95, 100, 105, 110], "bid": [11.9, 8, 7.5, 3, 1.9], "ask": [12, 10, 7.6, 5.5, 2]}
     bad = in_arbitrage(pd.DataFrame(quotes).assign(kind="call", steps=100), 100, 0, 1 / 252, 0.02)

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bitree.checks import Flags, Floats
+from bitree.checks import Flags, Floats, Integers
 
 _ROUNDING = 1e-9
+_SUSPECTS = 4
 
 
 def in_arbitrage(quotes: pd.DataFrame, spot: float, rate: float, dt: float, doubt: float) -> Flags:
@@ -24,10 +25,20 @@ def in_arbitrage(quotes: pd.DataFrame, spot: float, rate: float, dt: float, doub
     for side in np.unique(sign * steps):
         rows = np.flatnonzero((sign * steps == side) & ~bad)
         rows = rows[np.argsort(sign[rows] * strike[rows], kind="stable")]  # the dearest contract first
-        while len(rows) > 1 and (blame := _blame(sign[rows] * strike[rows], bid[rows], ask[rows])).any():
-            bad[rows[blame == blame.max()]] = True
-            rows = rows[blame < blame.max()]
+        while (culprits := _culprits(np.array([sign * strike, bid, ask])[:, rows])).size:
+            bad[rows[culprits]] = True
+            rows = np.delete(rows, culprits)
     return np.asarray(bad)
+
+
+def _culprits(quotes: Floats) -> Integers:
+    """Of the quotes most to blame, those without which the fewest sure profits remain; none if there are none."""
+    if quotes.shape[1] < 2 or not (blame := _blame(*quotes)).any():
+        return np.empty(0, dtype=np.int64)
+    suspects = np.argsort(-blame, kind="stable")[: min(np.count_nonzero(blame), _SUSPECTS)]
+    left = np.array([_blame(*np.delete(quotes, suspect, axis=1)).sum() for suspect in suspects])
+    suspects = suspects[left == left.min()]
+    return suspects[blame[suspects] == blame[suspects].max()]
 
 
 def _blame(strike: Floats, bid: Floats, ask: Floats) -> Floats:
