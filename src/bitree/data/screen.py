@@ -38,7 +38,7 @@ def _culprits(quotes: Floats) -> Integers:
     suspects = np.argsort(-blame, kind="stable")[: min(np.count_nonzero(blame), _SUSPECTS)]
     left = np.array([_blame(*np.delete(quotes, suspect, axis=1)).sum() for suspect in suspects])
     suspects = suspects[left == left.min()]
-    return suspects[blame[suspects] == blame[suspects].max()]
+    return np.asarray(suspects[blame[suspects] == blame[suspects].max()])
 
 
 def _blame(strike: Floats, bid: Floats, ask: Floats) -> Floats:
