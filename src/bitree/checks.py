@@ -30,11 +30,6 @@ def note(message: str) -> None:
     warnings.warn(message, BitreeWarning, stacklevel=3)
 
 
-def gist(message: object) -> str:
-    """A note without its percentages, by which to tell a repeat."""
-    return re.sub(r"[\d.]+%", "", str(message))
-
-
 def cores() -> int:
     """How many of the processor's cores this program may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

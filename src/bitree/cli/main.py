@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 import click
 
 from bitree import __version__
-from bitree.checks import MAX_PATTERN_LENGTH, gist
+from bitree.checks import MAX_PATTERN_LENGTH
 from bitree.cli.reading import reading_options
 from bitree.errors import BitreeError, BitreeWarning
+from bitree.notes import Notes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,11 +27,10 @@ class Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
                 stream.reconfigure(errors="backslashreplace")  # Greek letters, where a Windows pipe has none
-        said = set()
+        said = Notes()
 
         def say(message: Warning | str, *_: Any, **__: Any) -> None:
-            if gist(message) not in said:
-                said.add(gist(message))
+            if said.add(message):
                 click.echo(f"Note: {message}", err=True)
 
         with warnings.catch_warnings():

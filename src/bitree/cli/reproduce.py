@@ -22,6 +22,7 @@ from bitree.cli.manifest import Record, files_of
 from bitree.data.calendar import day_of
 from bitree.data.files import NOTEBOOKS, ROOT
 from bitree.errors import BitreeError
+from bitree.notes import Notes
 from bitree.study.inputs.dataset import Dataset
 
 _SLOWEST = ("13", "11", "12", "07", "08")  # started first, so that no core waits at the end
@@ -64,12 +65,10 @@ def reproduce(
         fresh = _run(notebooks, work, options | {"data": data if data == "sample" else str(folder)}, shown)
         records = _publish(fresh, work, out, options)
 
-    first: dict[str, str] = {}
+    said = Notes()
     for name, record in sorted(fresh.items()):
-        for line in record["notes"]:
-            first.setdefault(line, name[:2])
-    for line, notebook in first.items():
-        click.echo(f"[{notebook}] {line}", err=True)
+        for line in filter(said.add, record["notes"]):
+            click.echo(f"[{name[:2]}] {line}", err=True)
     if len({record["data"] for record in records.values() if record["data"]}) > 1:
         note("This folder also holds earlier results from other data. Each figure and table names its own.")
     click.echo(f"Report: {out / 'index.html'}")

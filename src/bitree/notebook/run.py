@@ -19,6 +19,7 @@ from PIL import Image
 from bitree.data.files import write_atomically
 from bitree.display import in_words
 from bitree.errors import BitreeError, BitreeWarning, EstimationError, NotEnoughData
+from bitree.notes import Notes
 from bitree.plots.style import SCREEN_DPI, pixels
 from bitree.study.inputs.dataset import Dataset
 
@@ -35,7 +36,7 @@ class Run:
     def __init__(self, data: str = "sample", ticker: str = "DIA", out: str | os.PathLike[str] | None = None) -> None:
         self.out = None if out is None else Path(out).expanduser()
         self._files: list[dict[str, Any]] = []
-        self._notes: list[str] = []
+        self._notes = Notes()
         self._written = ""
         self._take_over_display()
         self.data = Dataset(data, ticker)
@@ -81,8 +82,7 @@ class Run:
             self._say(f"Not run: {reason}")
 
     def _say(self, line: str) -> None:
-        if line not in self._notes:
-            self._notes.append(line)
+        if self._notes.add(line):
             print(line)
 
     def _take_over_display(self) -> None:
@@ -114,7 +114,7 @@ class Run:
 
     def _write_record(self) -> None:
         inputs = dict(sorted(self.data.folder.checksums.items()))
-        record = {"data": str(self.data), "inputs": inputs, "results": self._files, "notes": self._notes}
+        record = {"data": str(self.data), "inputs": inputs, "results": self._files, "notes": list(self._notes)}
         if (text := json.dumps(record, indent=1, ensure_ascii=False)) != self._written:
             write_atomically(Path(self.out or "", RECORD), text)
             self._written = text

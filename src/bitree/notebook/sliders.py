@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from html import escape
@@ -13,8 +12,9 @@ import ipywidgets
 from matplotlib.figure import Figure
 
 from bitree.display import words
-from bitree.errors import BitreeError, BitreeWarning
+from bitree.errors import BitreeError
 from bitree.notebook.frames import frame
+from bitree.notes import collected
 
 _REST = 0.7  # seconds without a move, after which the figure is laid out anew
 
@@ -77,11 +77,10 @@ class _Screen:
 
     def _show(self, borrow: bool) -> None:
         png = b""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", BitreeWarning)
+        with collected() as notes:
             try:
                 png = self._render(self.draw(), borrow)
-                lines = list(dict.fromkeys(f"Note: {warning.message}" for warning in caught))
+                lines = [f"Note: {line}" for line in notes]
             except BitreeError as refusal:
                 lines = [str(refusal)]
         self.picture.layout.display = None if png else "none"

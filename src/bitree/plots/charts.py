@@ -31,5 +31,5 @@ def curves(
         ax.set(title=plain(title), xlabel=across, ylabel=upward)
         ax.set(**{f"{axis}scale": "log" for axis in log})
         if frame.shape[1] > 1:
-            ax.legend()
+            ax.legend(**{"loc": "upper left", "bbox_to_anchor": (1, 1)} if frame.shape[1] > 5 else {})
     return figure

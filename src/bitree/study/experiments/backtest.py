@@ -1,6 +1,5 @@
 """Every model on every quote of many days, each day fitted to its own past."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,7 +11,8 @@ from bitree.checks import choice, cores, count, instance, note, number
 from bitree.data.calendar import day_of, sessions
 from bitree.data.dividends import project_dividends
 from bitree.data.folder import bill_rate
-from bitree.errors import BitreeError, BitreeWarning, NotEnoughData
+from bitree.errors import BitreeError, NotEnoughData
+from bitree.notes import collected
 from bitree.pricing.contracts import Contracts
 from bitree.pricing.formulas import Terms, implied_volatility
 from bitree.pricing.options import DAY, is_american
@@ -152,13 +152,12 @@ def _pasts(
 
 def _one_date(past: Past, settings: Settings) -> Outcome:
     outcome = Outcome("", {}, {}, [])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BitreeWarning)
+    with collected() as notes:
         try:
             outcome = _price(past, settings)
         except BitreeError as reason:
             outcome = outcome._replace(quotes=str(reason))
-    return outcome._replace(notes=[str(warning.message) for warning in caught])
+    return outcome._replace(notes=list(notes))
 
 
 def _price(past: Past, settings: Settings) -> Outcome:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bitree.checks import gist, note
+from bitree.checks import note
 from bitree.data.dividends import project_dividends
 from bitree.data.quotes import parity_spots
 from bitree.errors import ArbitrageError, BitreeWarning, EstimationError, NotEnoughData
+from bitree.notes import collected
 from bitree.pricing.options import DAY
 from bitree.study.experiments.chains import price_quotes
 from bitree.study.inputs.calibration import MODELS, TREES, YEARLY, Chain
@@ -85,13 +86,9 @@ def _dividend_yield(chain: Chain, prices: pd.DataFrame) -> tuple[float, str]:
 @contextmanager
 def _notes_about(chain: Chain) -> Iterator[None]:
     """Say which chain each note is about, and say it once."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BitreeWarning)
+    with collected() as notes:
         yield
-    first: dict[str, object] = {}
-    for warning in caught:
-        first.setdefault(gist(warning.message), warning.message)
-    for message in first.values():
+    for message in notes:
         note(f"{chain.day.name}, {chain.day.date:%Y-%m-%d}: {message}")
 
 
