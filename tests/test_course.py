@@ -98,6 +98,11 @@ def test_a_lessons_links_and_citations_lead_somewhere(path):
         assert re.search(rf"{author}, .*\({year}\)", references), author
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_two_dollar_amounts_are_not_read_as_a_formula(page):
+    assert re.findall(r"(?<![\\\w}])\$\d[\d.,]*\b[^$`]* \$\d", page.read_text()) == []
+
+
 def test_conda_and_the_lock_follow_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]

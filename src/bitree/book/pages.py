@@ -110,11 +110,18 @@ def _verdict(verdict: str, words: str) -> str:
 
 
 def _tally(card: pd.DataFrame | None) -> str:
-    counts = pd.Series(dtype=int) if card is None else card["verdict"].value_counts()
+    """The verdicts; and, where the dates that we inferred change any, those on the paper's own dates too."""
+    verdicts = pd.Series(dtype=str) if card is None else card["verdict"]
+    tally = f"Of {len(verdicts)} claims: {_counted(verdicts)}"
+    if card is None or "on_stated_dates" not in card or card["on_stated_dates"].equals(verdicts):
+        return tally
+    return f"{tally}<br>That grants the dates that we inferred. On the paper's own: {_counted(card['on_stated_dates'])}"
+
+
+def _counted(verdicts: pd.Series) -> str:
+    counts = verdicts.value_counts()
     order = [x for x in dict.fromkeys([REPRODUCED, CLOSE, DIFFERS, NOT_CHECKED, *counts.index]) if x in counts]
-    return f"Of {counts.sum()} claims: " + " ".join(
-        _verdict(x, f"{counts[x]} {'differ' if x == DIFFERS and counts[x] > 1 else x}") for x in order
-    )
+    return " ".join(_verdict(x, f"{counts[x]} {'differ' if x == DIFFERS and counts[x] > 1 else x}") for x in order)
 
 
 def _own_tally(fresh: Results) -> str:
