@@ -1,10 +1,12 @@
 import math
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ import bitree as bt
 from bitree.pricing import backward, folding
 from bitree.pricing.lattice import Pass
 from bitree.pricing.options import obstacle
+from bitree.pricing.threads import share_out
 
 from made_up import REFERENCE
 
@@ -368,3 +371,22 @@ def test_kernels_work_where_the_install_is_read_only(tmp_path, user_cache):
     assert float(done.stdout) == 1.5
     assert any(tmp_path.rglob("*.nbi")) == user_cache
     assert ("NUMBA_CACHE_DIR" in done.stderr) != user_cache
+
+
+def test_every_part_of_shared_work_is_done_once_and_an_error_comes_back():
+    done = []
+    share_out(done.append, range(1000), threads=2)
+    assert sorted(done) == list(range(1000))
+    for faulty in (0, 1, 999):
+        with pytest.raises(ZeroDivisionError):
+            share_out(lambda part, faulty=faulty: 1 / (part - faulty), range(1000), threads=2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:This process:DeprecationWarning")
+def test_a_forked_process_prices_as_its_parent_does():
+    model, strikes = bt.MA1(c=0.09, theta=0.1, sigma=3.2, p_up=0.54), np.linspace(280, 360, 64)
+    chain = partial(bt.price, model, 323, strikes, 600, 0.03, kind="put", exercise="american")
+    prices = chain()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(chain).get(timeout=120).tolist() == prices.tolist()

@@ -1,7 +1,6 @@
 """Backward passes over the lattice: American prices, deltas, and where to exercise."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from bitree.pricing.contracts import Contracts
 from bitree.pricing.folding import MAX_NODES
 from bitree.pricing.kernels import Lattice
 from bitree.pricing.lattice import Pass
+from bitree.pricing.threads import share_out
 
 _MOST_ROWS = 128  # of a lattice whose windows still fit the processor's cache with eight lanes
-_THREADED_WORK = 2e6
+_PART = 1e6  # the least work that is worth a thread: about a millisecond
 _BOUNDARY_WORK = 4e9  # a few seconds
 
 
@@ -80,17 +80,12 @@ def boundary(market: AdditiveMarket, forward: Pass, contract: Contracts) -> Floa
 
 
 def in_parallel(work: Callable[[Integers], None], lattice: Lattice, steps: Integers, width: int = 1) -> None:
-    """`work` on a pass for each of `steps`, dealt out to the processor's cores when there is enough of it."""
-    rows = np.argsort(steps, kind="stable")
-    threads = min(cores(), len(rows), MAX_NODES // (width * len(lattice.lift) * _columns(lattice)))
-    if threads < 2 or (steps**1.5).sum() * width * len(lattice.lift) < _THREADED_WORK:
-        return work(rows)
-    with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(work, rows[k::threads]) for k in range(1, threads)]
-        work(rows[::threads])
-    for other in others:
-        other.result()
-    return None
+    """`work` on a pass for each of `steps`, the longest first, in parts of like cost for the cores to share."""
+    rows, cost = np.argsort(-steps, kind="stable"), width * len(lattice.lift) * np.sort(steps)[::-1] ** 1.5
+    threads = min(cores(), MAX_NODES // (width * len(lattice.lift) * _columns(lattice)))
+    parts = int(np.clip(cost.sum() // _PART, 1, 4 * threads)) if threads > 1 else 1
+    edges = cost.cumsum().searchsorted(cost.sum() * np.arange(1, parts) / parts)
+    share_out(work, [part for part in np.split(rows, edges) if len(part)], threads)
 
 
 def _within_reach(market: AdditiveMarket, forward: Pass, contracts: Contracts) -> Flags:

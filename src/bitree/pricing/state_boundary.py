@@ -53,9 +53,7 @@ def _nodes(
             states = np.ravel(model.after(states))
         within = (x > reach[0]) & (x < reach[1]) & ((states <= rows[-1] * (1 + 1e-9)) | (n == len(kept) - 1))
         if (x := x[within]).size:
-            cell = rows.searchsorted(states[within]) * (bins + 1) + (bins * (x - x.min()) / (np.ptp(x) or 1)).astype(
-                int
-            )
-            chosen = np.unique(cell, return_index=True)[1]
+            column = (bins * (x - x.min()) / (np.ptp(x) or 1)).astype(int)
+            chosen = np.unique(rows.searchsorted(states[within]) * (bins + 1) + column, return_index=True)[1]
             x, within = x[chosen], np.flatnonzero(within)[chosen]
         yield x, (states := states[within])

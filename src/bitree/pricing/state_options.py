@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from bitree.pricing.extent import Extent
 from bitree.pricing.grid import Grid, Layout
 from bitree.pricing.options import GRID_TOLERANCE
 from bitree.pricing.replication import q_at
+from bitree.pricing.threads import share_out
 
 FRONT = 3  # steps on the full tree, before the grid takes over
 _BATCH_CELLS = 1 << 17
@@ -56,13 +56,8 @@ def values(market: StateMarket, contracts: Contracts, early: Flags, tolerance: f
 
     jobs = list(_jobs(market, contracts, np.flatnonzero(~short), early, tolerance))
     sizes = [contracts.steps[job.rows].max() * len(job.layout.axis.states) / job.layout.dx for job in jobs]
-    if (
-        len(jobs) > 1 and sum(sizes) > _THREADED_WORK and tolerance >= GRID_TOLERANCE / 10
-    ):  # finer grids fill the memory
-        with ThreadPoolExecutor(cores()) as pool:
-            list(pool.map(work, [jobs[i] for i in np.argsort(sizes)[::-1]]))
-    else:
-        list(map(work, jobs))
+    threads = cores() if tolerance >= GRID_TOLERANCE / 10 else 1  # finer grids fill the memory
+    share_out(work, [jobs[i] for i in np.argsort(sizes)[::-1]], threads if sum(sizes) > _THREADED_WORK else 1)
     return results
 
 
@@ -90,11 +85,8 @@ def _leaves(market: StateMarket, stock: Floats, contracts: Contracts, job: Job) 
     states = np.array([market.model.start])
     for _ in range(FRONT):
         states = np.column_stack(market.model.after(states)).ravel()
-    grid, leaves = (
-        Grid(market, job.layout, sign[0] if job.early else -1.0, job.early),
-        np.empty((len(steps), len(stock))),
-    )
-    kept = market.falls(int(steps.max())).kept
+    grid = Grid(market, job.layout, sign[0] if job.early else -1.0, job.early)
+    leaves, kept = np.empty((len(steps), len(stock))), market.falls(int(steps.max())).kept
     for expiry in np.unique(steps).tolist():
         rows, later = steps == expiry, kept[FRONT + 1 : expiry + 1]
         if job.early:
