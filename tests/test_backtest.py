@@ -12,9 +12,9 @@ from scipy.stats import norm
 import bitree as bt
 from bitree import study
 from bitree.data.calendar import sessions
-from bitree.data.screen import in_arbitrage
 from bitree.pricing.state_hedge import deltas_along
 from bitree.statistics.losses import confidence_set, interval, resampled_means
+from bitree.study.inputs.screen import in_arbitrage
 
 import made_up
 

@@ -11,7 +11,7 @@ import bitree as bt
 from bitree import plots, study
 from bitree.display import in_words
 from bitree.notebook.frames import frame
-from bitree.study.experiments.failures import failures
+from bitree.study.experiments.chains import failures
 
 MOVES = pd.Series(np.random.default_rng(0).random(3000) < 0.6).astype(int)
 

@@ -1,23 +1,20 @@
 """The commands and their options. Each imports its work only when called, which keeps `bitree --help` quick."""
 
 import sys
-import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from bitree import __version__
 from bitree.checks import MAX_PATTERN_LENGTH
-from bitree.cli.reading import reading_options
-from bitree.errors import BitreeError, BitreeWarning
+from bitree.cli.reading import reading_options, together
+from bitree.errors import BitreeError
 from bitree.notes import Notes
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
+SPOTS = click.Choice(["close", "chain"])
 
 
 class Commands(click.Group):
@@ -27,15 +24,7 @@ class Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure") and stream.encoding.lower() != "utf-8":
                 stream.reconfigure(errors="backslashreplace")  # Greek letters, where a Windows pipe has none
-        said = Notes()
-
-        def say(message: Warning | str, *_: Any, **__: Any) -> None:
-            if said.add(message):
-                click.echo(f"Note: {message}", err=True)
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", BitreeWarning)
-            warnings.showwarning = say
+        with Notes(lambda line: click.echo(f"Note: {line}", err=True)).catching():
             try:
                 return super().invoke(ctx)
             except BitreeError as error:
@@ -52,39 +41,18 @@ def main() -> None:
     """Reproduce and explore the binary-tree asset pricing model of Lauria, Hu, Lindquist and Rachev."""
 
 
-def file_options(command: F) -> F:
-    """How the commands that read files give their results."""
-    options = [
-        click.option("--csv", is_flag=True, help="Print CSV instead of a summary."),
-        click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw a .png, .pdf or .svg."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
-def pricing_options(command: F) -> F:
-    """What `price` and `backtest` share."""
-    spots = click.Choice(["close", "chain"])
-    options = [
-        click.option("--dividend-yield", default=0.0, help="A yearly decimal."),
-        click.option("--dividends", type=FILE, help="Past cash dividends, by ex-date. The last year's are repeated."),
-        click.option(
-            "--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees."
-        ),
-        click.option(
-            "--spot",
-            type=spots,
-            help="The close, or the chain's own.  [default: close; chain for downloads]",
-        ),
-        click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]"),
-        click.option("--expiry", metavar="DATE", help="The expiry of a chain that gives none, or the one to keep."),
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
-
-
+file_options = together(
+    click.option("--csv", is_flag=True, help="Print CSV instead of a summary."),
+    click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Also draw a .png, .pdf or .svg."),
+)
+pricing_options = together(
+    click.option("--dividend-yield", default=0.0, help="A yearly decimal."),
+    click.option("--dividends", type=FILE, help="Past cash dividends, by ex-date. The last year's are repeated."),
+    click.option("--exercise", default="european", type=click.Choice(["european", "american"]), help="For the trees."),
+    click.option("--spot", type=SPOTS, help="The close, or the chain's own.  [default: close; chain for downloads]"),
+    click.option("--strike-scale", type=float, help="Divide strikes by this.  [default: by the layout]"),
+    click.option("--expiry", metavar="DATE", help="The expiry of a chain that gives none, or the one to keep."),
+)
 rate_option = click.option(
     "--rate", type=float, help="Riskless rate, a yearly decimal.  [default: the discount rate in IRX.csv, else 0]"
 )

@@ -1,6 +1,7 @@
 """How the commands read their files: the options, and those of a data folder's bitree.toml behind them."""
 
 from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _ROLES = {"prices": PRICES, "chain": CHAINS, "dividends": DIVIDENDS}
 _MARKS = click.Choice([".", ","])
+
+
+def together(*options: Callable[[F], F]) -> Callable[[F], F]:
+    """Several options as one decorator."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
 def reading_options(*roles: str) -> Callable[[F], F]:
@@ -30,13 +36,7 @@ def reading_options(*roles: str) -> Callable[[F], F]:
         options.append(click.option(f"--{role}-dayfirst/--{role}-monthfirst", default=None, help=alone))
         options.append(click.option(f"--{role}-decimal", type=_MARKS, help=alone))
         options.append(_column_option(f"--{role}-column", alone))
-
-    def decorate(command: F) -> F:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
+    return together(*options)
 
 
 def _column_option(flag: str, words: str) -> Callable[[F], F]:

@@ -54,14 +54,12 @@ def price(
         payout = f"{len(paid)} cash dividend(s) ahead, {sum(paid.values()):.2f} in all"
     quoted = quoted.at_own_spot(dividend_yield, paid) if spot == "chain" else quoted
     quoted = quoted.screened() if screen else quoted
-    fitted, priced, failures = quoted.day, quoted.quotes.usable, {}
+    fitted, priced, failures = quoted.day, quoted.quotes.usable.copy(), {}
     for model in ALL_MODELS:
         try:
-            priced = priced.assign(
-                **{model: study.price_quotes(quoted, dividend_yield, exercise, paid, [model])[model]}
-            )
+            priced[model] = study.price_quotes(quoted, dividend_yield, exercise, paid, [model])[model]
         except BitreeError as reason:
-            priced, failures[model] = priced.assign(**{model: float("nan")}), reason
+            priced[model], failures[model] = float("nan"), reason
     if len(failures) == len(ALL_MODELS):
         raise failures["ma1"]
     for model, failure in failures.items():

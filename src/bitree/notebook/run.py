@@ -36,7 +36,7 @@ class Run:
     def __init__(self, data: str = "sample", ticker: str = "DIA", out: str | os.PathLike[str] | None = None) -> None:
         self.out = None if out is None else Path(out).expanduser()
         self._files: list[dict[str, Any]] = []
-        self._notes = Notes()
+        self._notes = Notes(print)
         self._written = ""
         self._take_over_display()
         self.data = Dataset(data, ticker)
@@ -79,18 +79,14 @@ class Run:
         try:
             yield
         except (NotEnoughData, EstimationError) as reason:
-            self._say(f"Not run: {reason}")
-
-    def _say(self, line: str) -> None:
-        if self._notes.add(line):
-            print(line)
+            self._notes.add(f"Not run: {reason}")
 
     def _take_over_display(self) -> None:
         usual = getattr(warnings.showwarning, "usual", warnings.showwarning)
 
         def show(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> None:
             if category is BitreeWarning:  # a warning's usual form holds a path, which says nothing to a reader
-                self._say(f"Note: {message}")
+                self._notes.add(f"Note: {message}")
             else:
                 usual(message, category, *args, **kwargs)
 

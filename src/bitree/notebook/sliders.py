@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from bitree.display import words
 from bitree.errors import BitreeError
 from bitree.notebook.frames import frame
-from bitree.notes import collected
+from bitree.notes import Notes
 
 _REST = 0.7  # seconds without a move, after which the figure is laid out anew
 
@@ -77,7 +77,7 @@ class _Screen:
 
     def _show(self, borrow: bool) -> None:
         png = b""
-        with collected() as notes:
+        with Notes().catching() as notes:
             try:
                 png = self._render(self.draw(), borrow)
                 lines = [f"Note: {line}" for line in notes]

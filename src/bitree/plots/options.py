@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from bitree.plots.style import BLUE, GREY, INK, RED, Sheet, plain, sheet, styled
 from bitree.plots.surfaces import MONEYNESS, Surface
-from bitree.study.experiments.failures import failures, stale
+from bitree.study.experiments.chains import failures
+from bitree.study.inputs.screen import stale
 
 SLICES = (21, 126, 378)  # the slices are at the expiries nearest these numbers of steps
 NEAR = (0.8, 1.2)

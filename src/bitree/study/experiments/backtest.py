@@ -12,13 +12,13 @@ from bitree.data.calendar import day_of, sessions
 from bitree.data.dividends import project_dividends
 from bitree.data.folder import bill_rate
 from bitree.errors import BitreeError, NotEnoughData
-from bitree.notes import collected
+from bitree.notes import Notes, tally
 from bitree.pricing.contracts import Contracts
 from bitree.pricing.formulas import Terms, implied_volatility
 from bitree.pricing.options import DAY, is_american
 from bitree.statistics.moves import price_history
 from bitree.study.experiments.contenders import contenders, value
-from bitree.study.experiments.scores import CHEAPEST, Backtest, kind_of
+from bitree.study.experiments.scores import CHEAPEST, Backtest
 from bitree.study.inputs.calibration import LONG_FIT, SPOTS, Chain, calibrate, prepare
 
 _PARALLEL_QUOTES = 8000  # with fewer, starting other processes takes longer than the work
@@ -92,7 +92,7 @@ def backtest(
     workers = cores() if panel["date"].isin(days).sum() > _PARALLEL_QUOTES and len(days) > 8 else 1
     outcomes = Parallel(min(workers, 4), return_as="generator")(delayed(_one_date)(past, settings) for past in pasts)
 
-    frames, dropped, failures, notes = [], Counter[str](), [], dict[str, list[str]]()
+    frames, dropped, failures, notes = [], Counter[str](), [], list[tuple[pd.Timestamp, str]]()
     for outcome, day in zip(tqdm(outcomes, "Dates", len(days), unit="date", disable=not progress), days, strict=True):
         if isinstance(outcome.quotes, str):
             skipped[day] = outcome.quotes
@@ -100,10 +100,9 @@ def backtest(
             frames.append(outcome.quotes)
         dropped.update(outcome.dropped)
         failures += [(day, model, reason) for model, reason in outcome.failures.items()]
-        for kind, line in {kind_of(line): line for line in outcome.notes}.items():
-            notes.setdefault(kind, []).append(f"{day:%Y-%m-%d}: {line}")
-    for first, *others in notes.values():
-        note(f"On {len(others) + 1:,} date(s), first {first}")
+        notes += [(day, line) for line in outcome.notes]
+    for line in tally(pd.Series([line for _, line in notes], [day for day, _ in notes], dtype=str)):
+        note(f"On {line}")
     if not frames:
         day = min(skipped)
         raise NotEnoughData(f"None of {len(skipped):,} date(s) could be priced. {day:%Y-%m-%d}: {skipped[day]}")
@@ -151,12 +150,11 @@ def _pasts(
 
 
 def _one_date(past: Past, settings: Settings) -> Outcome:
-    outcome = Outcome("", {}, {}, [])
-    with collected() as notes:
+    with Notes().catching() as notes:
         try:
             outcome = _price(past, settings)
         except BitreeError as reason:
-            outcome = outcome._replace(quotes=str(reason))
+            outcome = Outcome(str(reason), {}, {}, [])
     return outcome._replace(notes=list(notes))
 
 

@@ -11,8 +11,8 @@ from bitree.models.dividends import Dividends
 from bitree.pricing.claims import KINDS
 from bitree.pricing.formulas import implied_volatility
 from bitree.pricing.implied import implied_sigma
-from bitree.study.experiments.failures import failures
-from bitree.study.inputs.calibration import ALL_MODELS, FORMULAS, MODELS, YEARLY, Calibration, Chain
+from bitree.study.inputs.calibration import ALL_MODELS, MODELS, YEARLY, Calibration, Chain
+from bitree.study.inputs.screen import stale
 
 MONEYNESS_BANDS = ["to 0.9", "to 0.97", "to 1.03", "to 1.1", "above 1.1"]
 MONEYNESS_EDGES = [0, 0.9, 0.97, 1.03, 1.1, np.inf]
@@ -34,11 +34,11 @@ def price_quotes(
     These are by default "ma1", "white_noise", "bachelier" and "black_scholes", and may include "garch" and "markov".
     The two formulas are European whatever `exercise` is. `dividends` is as for `bitree.price`. So is `dividend_yield`.
     """
-    quotes, prices = chain.quotes.usable, {}
-    for model in models:
-        style = {} if model in FORMULAS else {"exercise": exercise}
-        prices[model] = chain.day.price(model, quotes, 1, dividend_yield=dividend_yield, dividends=dividends, **style)
-    return quotes.assign(**prices)
+    quotes, terms = (
+        chain.quotes.usable,
+        {"dividend_yield": dividend_yield, "exercise": exercise, "dividends": dividends},
+    )
+    return quotes.assign(**{model: chain.day.price(model, quotes, 1, **terms) for model in models})
 
 
 def errors(priced: pd.DataFrame, by: str | None = None) -> pd.DataFrame:
@@ -94,6 +94,13 @@ def implied_quotes(chain: Chain, dividend_yield: float = 0.0) -> pd.DataFrame:
         sigma_percent=100 * YEARLY * implied["sigma"] / day.spot,
         black_scholes_percent=100 * implied_volatility(quotes["market"], *terms),
     )
+
+
+def failures(implied: pd.DataFrame) -> pd.Series:
+    """For each of `implied_quotes`: "" if its σ can be used, "no σ" if none gives its price, or else "stale"."""
+    reasons, solved = pd.Series("no σ", implied.index), implied["status"] == "ok"
+    reasons[solved] = np.where(stale(implied[solved]), "stale", "")
+    return reasons
 
 
 def implied_surface(implied: pd.DataFrame, low: float = 0.8, high: float = 1.2, fewest_steps: int = 10) -> pd.DataFrame:

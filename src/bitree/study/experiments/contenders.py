@@ -82,9 +82,8 @@ def formula_delta(sigma: float | Floats, spot: float, **terms: Any) -> Floats:
 def _tree(day: Calibration, name: str, dividend_yield: float) -> Model:
     if name == "binomial":  # no memory, a fair coin, and no drift beyond the forward's
         return Markov(mu=(day.rate - dividend_yield) * DAY, sigma=day.volatility / YEARLY, p_up=0.5)
-    if name == "ma1_rescaled":
-        return fit_ma1(day.window, rescale=True).model
-    return day.white_noise if name == "white_noise" else getattr(day, "fit" if name == "ma1" else name).model
+    tree: Model = fit_ma1(day.window, rescale=True).model if name == "ma1_rescaled" else day.tree(name)
+    return tree
 
 
 def _volatility(day: Calibration, name: str, steps: Any) -> float | Floats:

@@ -12,7 +12,7 @@ from bitree.checks import note
 from bitree.data.dividends import project_dividends
 from bitree.data.quotes import parity_spots
 from bitree.errors import ArbitrageError, BitreeWarning, EstimationError, NotEnoughData
-from bitree.notes import collected
+from bitree.notes import Notes
 from bitree.pricing.options import DAY
 from bitree.study.experiments.chains import price_quotes
 from bitree.study.inputs.calibration import MODELS, TREES, YEARLY, Chain
@@ -86,7 +86,7 @@ def _dividend_yield(chain: Chain, prices: pd.DataFrame) -> tuple[float, str]:
 @contextmanager
 def _notes_about(chain: Chain) -> Iterator[None]:
     """Say which chain each note is about, and say it once."""
-    with collected() as notes:
+    with Notes().catching() as notes:
         yield
     for message in notes:
         note(f"{chain.day.name}, {chain.day.date:%Y-%m-%d}: {message}")

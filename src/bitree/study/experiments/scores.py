@@ -1,6 +1,5 @@
 """A backtest's result, and the tables that score it."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -10,6 +9,7 @@ import pandas as pd
 
 from bitree.checks import choice
 from bitree.errors import NotEnoughData
+from bitree.notes import tally
 from bitree.statistics.losses import confidence_set, independent_days, interval, resampled_means
 from bitree.study.experiments.chains import MONEYNESS_BANDS, MONEYNESS_EDGES
 from bitree.study.experiments.contenders import CONTENDERS, controls
@@ -122,23 +122,13 @@ class Backtest:
 
     def __repr__(self) -> str:
         dropped = ", ".join(f"{size:,} {reason}" for reason, size in self.dropped.items())
-        lines = [self.source, f"Contracts dropped: {dropped or 'none'}", *_tally(self.skipped, "Skipped")]
+        lines = [self.source, f"Contracts dropped: {dropped or 'none'}"]
+        lines += [f"Skipped {line}" for line in tally(self.skipped)]
         for model, rows in self.failures.groupby("model", sort=False):
-            lines += _tally(rows.set_index("date")["reason"], f"{CONTENDERS[str(model)]} failed on")
+            lines += [f"{CONTENDERS[str(model)]} failed on {line}" for line in tally(rows.set_index("date")["reason"])]
         if lacking := len(self.quotes) - len(self.common):
             lines.append(f"{lacking:,} quotes lack some model's price, and are left out of every model's errors.")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
-
-
-def kind_of(message: str) -> str:
-    """A message without its numbers and their direction, by which to count those of one kind."""
-    return re.sub(r"[\d.,%-]+|above|below|cheap|dear", "", message)
-
-
-def _tally(reasons: pd.Series, verb: str) -> list[str]:
-    """A line for each kind of reason, with its count and its first date."""
-    kinds = reasons.groupby(reasons.map(kind_of), sort=False)
-    return [f"{verb} {len(same):,} date(s), first {same.index[0]:%Y-%m-%d}: {same.iloc[0]}" for _, same in kinds]

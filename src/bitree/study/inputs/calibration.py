@@ -12,11 +12,10 @@ from bitree.checks import Floats, choice, daily, note, number
 from bitree.data.columns import key
 from bitree.data.history import check_history
 from bitree.data.quotes import PARITY_GAP, Quotes, check_against_spot, market_quotes, parity_spots
-from bitree.data.screen import in_arbitrage
 from bitree.data.tickers import is_symbol
 from bitree.errors import NotEnoughData
 from bitree.models.dividends import Dividends
-from bitree.models.processes import MA1, Process, WhiteNoise
+from bitree.models.processes import MA1, WhiteNoise
 from bitree.models.states import GARCH, Markov
 from bitree.pricing.formulas import bachelier, black_scholes
 from bitree.pricing.options import DAY, price
@@ -24,11 +23,11 @@ from bitree.statistics.fits import fit_ma1, fit_white_noise
 from bitree.statistics.results import Fit
 from bitree.statistics.state_fits import fit_garch, fit_markov
 from bitree.study.inputs.paper import FIT_CHANGES
+from bitree.study.inputs.screen import in_arbitrage
 
 MODELS = {"ma1": "MA(1)", "white_noise": "white noise", "bachelier": "Bachelier", "black_scholes": "Black-Scholes"}
 ALL_MODELS = MODELS | {"garch": "GARCH", "markov": "Markov"}
 TREES = ("ma1", "white_noise")
-FORMULAS = ("bachelier", "black_scholes")
 SPOTS = ("close", "chain")
 SPOT_GAP = 0.002  # between the close and a price that came with the quotes, to be worth a note
 FEWEST_CLOSES = 30
@@ -85,18 +84,23 @@ class Calibration:
         check_history(self.closes.iloc[:-FIT_CHANGES], self.name)  # `calibrate` has checked the rest
         return self.closes
 
+    def tree(self, name: str) -> Any:
+        """The model "ma1", "white_noise", "garch" or "markov"."""
+        return self.white_noise if name == "white_noise" else getattr(self, "fit" if name == "ma1" else name).model
+
     def price(self, model: str, contracts: pd.DataFrame, scale: float = 1.0, **terms: Any) -> Floats:
-        """`contracts` under one of the models, with its σ multiplied by `scale`. `terms` go to the pricer."""
+        """`contracts` under a model, with its σ × `scale`. `terms` go to the pricer; a formula ignores `exercise`."""
         choice("model", model, tuple(ALL_MODELS if scale == 1 else MODELS))
-        terms |= {name: contracts[name].to_numpy() for name in ("strike", "steps", "kind")}
-        if model == "black_scholes":
-            return np.asarray(black_scholes(scale * self.volatility, self.spot, rate=self.rate, **terms))
+        terms |= {name: contracts[name].to_numpy() for name in ("strike", "steps", "kind")} | {"rate": self.rate}
+        if model not in ("bachelier", "black_scholes"):
+            tree = self.tree(model)
+            return np.asarray(
+                price(tree if scale == 1 else replace(tree, sigma=scale * tree.sigma), self.spot, **terms)
+            )
+        terms.pop("exercise", None)
         if model == "bachelier":
-            return np.asarray(bachelier(scale * self.white_noise.sigma * YEARLY, self.spot, rate=self.rate, **terms))
-        if model not in TREES:
-            return np.asarray(price(getattr(self, model).model, self.spot, rate=self.rate, **terms))
-        tree: Process = self.fit.model if model == "ma1" else self.white_noise
-        return np.asarray(price(replace(tree, sigma=scale * tree.sigma), self.spot, rate=self.rate, **terms))
+            return np.asarray(bachelier(scale * self.white_noise.sigma * YEARLY, self.spot, **terms))
+        return np.asarray(black_scholes(scale * self.volatility, self.spot, **terms))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from bitree.checks import Flags, Floats, Integers
 
 _ROUNDING = 1e-9
 _SUSPECTS = 4
+_HALF_SPREAD = 0.001  # of the spot, where only one price is known
 
 
 def in_arbitrage(quotes: pd.DataFrame, spot: float, rate: float, dt: float, doubt: float) -> Flags:
@@ -22,13 +23,26 @@ def in_arbitrage(quotes: pd.DataFrame, spot: float, rate: float, dt: float, doub
     slack, discount = doubt * spot * (1 + 2 * steps * dt), (1 + rate * dt) ** -steps
     bad = bid > np.where(sign > 0, spot + slack, strike * np.maximum(discount, 1))
     bad |= ask < sign * (spot - strike * discount) - slack
-    for side in np.unique(sign * steps):
-        rows = np.flatnonzero((sign * steps == side) & ~bad)
-        rows = rows[np.argsort(sign[rows] * strike[rows], kind="stable")]  # the dearest contract first
-        while (culprits := _culprits(np.array([sign * strike, bid, ask])[:, rows])).size:
+    bad[~bad] = _against_other_strikes(quotes[~bad], bid[~bad], ask[~bad])
+    return np.asarray(bad)
+
+
+def stale(quotes: pd.DataFrame) -> Flags:
+    """The quotes that break those rules among strikes, if each can be traded within 0.1% of the spot of its price."""
+    price, room = quotes["market"].to_numpy(), _HALF_SPREAD * (quotes["strike"] / quotes["moneyness"]).to_numpy()
+    return _against_other_strikes(quotes, price - room, price + room)
+
+
+def _against_other_strikes(quotes: pd.DataFrame, bid: Floats, ask: Floats) -> Flags:
+    sign, bad = np.where(quotes["kind"] == "call", 1.0, -1.0), np.zeros(len(quotes), dtype=bool)
+    strike, sides = sign * quotes["strike"].to_numpy(), sign * quotes["steps"].to_numpy()
+    for side in np.unique(sides):
+        rows = np.flatnonzero(sides == side)
+        rows = rows[np.argsort(strike[rows], kind="stable")]  # the dearest contract first
+        while (culprits := _culprits(np.array([strike[rows], bid[rows], ask[rows]]))).size:
             bad[rows[culprits]] = True
             rows = np.delete(rows, culprits)
-    return np.asarray(bad)
+    return bad
 
 
 def _culprits(quotes: Floats) -> Integers:

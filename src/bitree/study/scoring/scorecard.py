@@ -38,8 +38,7 @@ def scorecard(data: Dataset, rate: float | None = None, shuffles: int = 0, seed:
     }
     rows = [(*claim.row(), part) for part, claims in parts.items() for claim in claims]
     card = pd.DataFrame(rows, columns=["claim", "paper", "ours", "verdict", "note", "part"])
-    stocks.judged_on = "stated"
-    stated = [claim.row()[3] for claim in stocks.claims()]
+    stated = [claim.row()[3] for claim in stocks.claims("stated")]
     card["on_stated_dates"] = card["verdict"]
     card.loc[card["part"] == "the 30 stocks", "on_stated_dates"] = stated
     card["shuffles_passing"] = float("nan")

@@ -28,14 +28,14 @@ _COUNTS = {
 
 
 class StockClaims:
-    """The checks. The text's counts describe the printed tables, so they are `judged_on` the inferred window."""
+    """The checks. The text's counts describe the printed tables, which fit the inferred window."""
 
     def __init__(self, data: Dataset) -> None:
-        self.data, self.judged_on = data, "inferred"
+        self.data = data
         self._tables: dict[str, pd.DataFrame] = {}
 
-    def claims(self) -> list[Claim]:
-        """In the order of the text."""
+    def claims(self, judged_on: str = "inferred") -> list[Claim]:
+        """In the order of the text, with its counts `judged_on` one of the two windows."""
         cells = len(paper.printed_tables())
         return [
             number_claim("Returns of a stock listed throughout the stated window", "full_returns", self.full_returns),
@@ -49,9 +49,9 @@ class StockClaims:
                 for window in WINDOWS
                 for what, field in (("probabilities", "equal"), ("stars", "stars_equal"))
             ),
-            *(number_claim(claim, name, partial(self.count, name)) for name, claim in _COUNTS.items()),
+            *(number_claim(claim, name, partial(self.count, name, judged_on)) for name, claim in _COUNTS.items()),
             *(
-                Claim(f"Where {'0' * n} is significant, it is the rarest", "always", partial(self.rarest, n))
+                Claim(f"Where {'0' * n} is significant, it is the rarest", "always", partial(self.rarest, n, judged_on))
                 for n in (2, 3)
             ),
         ]
@@ -100,14 +100,12 @@ class StockClaims:
             note += f" With blocks counted from the start, {self.stated_from_start[field]} are equal."
         return Finding(f"{result[field]} equal", of_cases(result[field], result["cells"]), note)
 
-    def count(self, name: str) -> tuple[int, str]:
-        inferred, stated = (int(star_counts(self.table(window))[name]) for window in ("inferred", "stated"))
+    def count(self, name: str, window: str) -> tuple[int, str]:
+        counts = {each: int(star_counts(self.table(each))[name]) for each in ("inferred", "stated")}
         printed = star_counts(paper.printed_tables())[name]
-        note = f"On the inferred window. The stated one gives {stated}, and the printed tables {printed}."
-        return inferred if self.judged_on == "inferred" else stated, note + (
-            " A tie is not counted." if name.startswith("up_top") else ""
-        )
+        note = f"On the inferred window. The stated one gives {counts['stated']}, and the printed tables {printed}."
+        return counts[window], note + " A tie is not counted." * name.startswith("up_top")
 
-    def rarest(self, n: int) -> Finding:
-        rarest, starred = star_counts(self.table(self.judged_on))[[f"down_rarest_{n}", f"down_{n}"]]
+    def rarest(self, n: int, window: str) -> Finding:
+        rarest, starred = star_counts(self.table(window))[[f"down_rarest_{n}", f"down_{n}"]]
         return Finding(f"{rarest} of {starred}", of_cases(rarest, starred), "On the inferred window.")
