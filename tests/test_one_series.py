@@ -114,6 +114,12 @@ def test_no_row_is_dropped_without_a_count(write, rows, options, words):
         assert closes(write("date,ticker,close\n2024-01-02,NA,4\n" + rows, "NA.csv"), **options) == {"2024-01-02": 4}
 
 
+def test_a_subtotal_among_the_rows_is_no_close(write):
+    rows = [f"2024-01-0{day},4" for day in range(2, 9)]
+    with pytest.warns(bt.BitreeWarning, match="passed over 1 line.* line 4"):
+        assert len(closes(write("\n".join(["date,close", *rows[:2], "Total,8", *rows[2:]])))) == 7
+
+
 @pytest.mark.parametrize("header", ["Date,RY,NA", "Price,Close,Close\nTicker,RY,NA\nDate,,", "Date,Close_RY,Close_NA"])
 def test_na_is_a_ticker(write, header):
     assert closes(write(f"{header}\n2024-01-02,4,5\n"), ticker="NA") == {"2024-01-02": 5}
@@ -141,14 +147,17 @@ def test_trades_in_one_column(write, text):
     assert bt.read_trades(write(text)).tolist() == [57.65, 57.6]
 
 
-def test_databentos_units_and_orders(write):
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+def test_databentos_units_and_orders(write, case):
+    path = CASES / "trades_fixed_point.csv"
     with pytest.warns(bt.BitreeWarning, match="units of 1e-9"):
-        assert bt.read_trades(path := CASES / "trades_fixed_point.csv").tolist() == [50.01, 50.02, 50.01]
+        assert bt.read_trades(path).tolist() == [50.01, 50.02, 50.01]
+    header, _, rows = path.read_text().replace(",T,B,", ",C,B,").partition("\n")
     with (
         pytest.warns(bt.BitreeWarning, match="units of 1e-9"),
         pytest.warns(bt.BitreeWarning, match="1 row.s. of orders"),
     ):
-        assert bt.read_trades(write(path.read_text().replace(",T,B,", ",C,B,"))).tolist() == [50.01, 50.01]
+        assert bt.read_trades(write(f"{case(header)}\n{rows}")).tolist() == [50.01, 50.01]
     with pytest.warns(bt.BitreeWarning, match="units of 1e-9"):
         bars = closes(write("ts_event,rtype,publisher_id,close\n1709856000000000000,35,1,50010000000\n"))
     assert bars == {"2024-03-08": 50.01}

@@ -4,8 +4,9 @@ The names here are the library. `bitree.study` and `bitree.plots` hold the paper
 """
 
 from bitree.data.calendar import steps_until
-from bitree.data.chains import read_chain, read_panel
+from bitree.data.chains import read_chain
 from bitree.data.dividends import project_dividends, read_dividends
+from bitree.data.panels import read_panel
 from bitree.data.prices import read_prices
 from bitree.data.trades import read_trades
 from bitree.errors import ArbitrageError, BitreeError, BitreeWarning, DataError, EstimationError, NotEnoughData

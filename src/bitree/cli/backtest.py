@@ -11,9 +11,9 @@ from bitree import study
 from bitree.checks import note
 from bitree.cli.reading import folder_of, options_for
 from bitree.cli.summaries import bills_beside, check_plot, check_rates, closes_in, name_of, save
-from bitree.data.chains import read_panel
 from bitree.data.dividends import read_dividends
 from bitree.data.folder import Folder
+from bitree.data.panels import read_panel
 from bitree.data.sources import stem_of
 from bitree.errors import NotEnoughData
 from bitree.statistics.losses import ENOUGH_DAYS, FEWEST_DAYS

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,69 +10,62 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bitree.checks import Integers
-from bitree.data.cells import Cells, is_date
+from bitree.checks import Flags, Integers
+from bitree.data.cells import Cells
+from bitree.data.dates import is_date
 from bitree.data.header import Header, Row, is_data, rows_in
 from bitree.errors import DataError
 
-_TOTAL = re.compile(r"Sum|(?i:(grand )?totals?|average|mean|summe|gesamt|合[计計]):?")
+_TOTAL = r"Sum|(?i:(grand )?totals?|average|mean|summe|gesamt|合[计計]):?"
 
 
 def read_body(name: str, header: Header) -> tuple[Integers, list[Cells], list[int]]:
     """The lines and the columns of the rows of data, and the lines of prose. Repeats of the header are passed over."""
-    block = [cells for _, cells in header.head[header.start : header.stop]]
-    width, named = len(block[0]), max(i for cells in block for i, cell in enumerate(cells) if cell) + 1
+    block, width = header.rows, len(header.rows[0])
+    named = max(i for cells in block for i, cell in enumerate(cells) if cell) + 1
     lines, columns, odd = _split(name, header, named)
-    columns = (columns + [pa.repeat("", len(lines))] * width)[: max(width, len(columns))]
+    columns += [pa.repeat("", len(lines))] * (width - len(columns))
+    if (doubtful := _doubtful(columns, block)).any():
+        rows = zip(*(cells.filter(doubtful).to_pylist() for cells in columns), strict=True)
+        odd += zip(lines[doubtful].tolist(), map(list, rows), strict=True)
+        lines, columns = lines[~doubtful], [cells.filter(~doubtful) for cells in columns]
 
-    # Whole columns show which rows may be no data. Only those are looked at one by one.
-    suspect = np.ones(len(lines), bool) if width > 1 else np.asarray(pc.equal(columns[0], ""))
-    for cells in columns[1:width]:
-        if suspect.any():
-            suspect &= np.asarray(pc.equal(cells, ""))
-    suspect |= np.asarray(pc.starts_with(columns[0], "#"))
-    suspect |= np.asarray(
-        pc.is_in(columns[named - 1], pa.array([cells[named - 1] for cells in block if cells[named - 1]]))
-    )
-    suspect |= np.asarray(pc.is_in(columns[0], pa.array([cells[0] for cells in block if cells[0]], pa.string())))
-    suspect[-3:] = True
-    for cells in columns[width:]:
-        suspect |= np.asarray(pc.not_equal(cells, ""))
-    rows = zip(*(cells.filter(suspect).to_pylist() for cells in columns), strict=True)
-    keep, more, prose = np.ones(len(lines), bool), [], []
-    looked_at = [(i, lines[i], list(cells)) for i, cells in zip(np.flatnonzero(suspect), rows, strict=True)]
-    for row, line, cells in looked_at + [(None, line, cells) for line, cells in odd]:
-        padded = (cells + [""] * width)[:width]
-        if width == 1 and row is not None and not any(cells) and row < len(lines) - 1 and columns[0][row + 1].as_py():
-            continue  # in a single column, a blank line is a missing value
-        if not any(cells) or padded in block:
-            pass
-        elif _is_prose(cells, width, named):
-            prose.append(int(line))
+    data, prose = {}, []
+    for line, cells in sorted(odd):  # only these few are looked at one by one
+        if not any(cells) or (padded := (cells + [""] * width)[:width]) in block:
+            continue
+        if _is_prose(cells, width, named):
+            prose.append(line)
         elif any(cells[width:]) or (len(cells) < named and not (is_date(cells[0]) and not any(cells[1:]))):
             raise DataError(
                 f"{name}, line {line}: {len(cells)} cells under a header of {width}. "
                 "Is the line cut short, or does a number hold an unquoted separator?"
             )
-        elif row is None:
-            more.append((line, padded))
         else:
-            continue
-        if row is not None:
-            keep[row] = False
-    lines, columns = lines[keep], [cells if keep.all() else cells.filter(keep) for cells in columns[:width]]
-    if more:
-        order = np.argsort(lines := np.append(lines, [line for line, _ in more]))
-        added = [pa.array([cells[i] for _, cells in more]) for i in range(width)]
-        lines, columns = lines[order], [pa.concat_arrays(pair).take(order) for pair in zip(columns, added, strict=True)]
-    return lines, columns, prose
+            data[line] = padded
+    if data:
+        order = np.argsort(lines := np.append(lines, list(data)))
+        added = map(pa.array, zip(*data.values(), strict=True))
+        lines, columns = lines[order], [pa.concat_arrays(two).take(order) for two in zip(columns, added, strict=False)]
+    return lines, columns[:width], prose
+
+
+def _doubtful(columns: list[Cells], block: list[list[str]]) -> Flags:
+    """The rows that may be no data: a lone cell or none, a comment, a total, the header again, or cells to spare."""
+    width = len(block[0])
+    doubtful = reduce(pc.and_, (pc.equal(cells, "") for cells in columns[1:width] or columns[:1]))
+    if width == 1:  # in a single column, a blank line before a value is a missing one
+        doubtful = pc.and_(doubtful, np.append(doubtful[1:], True)[: len(doubtful)])
+    signs = [pc.not_equal(cells, "") for cells in columns[width:]]
+    signs += [next(pc.equal(columns[i], cell) for i, cell in enumerate(cells) if cell) for cells in block]
+    signs.append(pc.match_substring_regex(columns[0], f"^(#|```|({_TOTAL})$)"))
+    return np.asarray(reduce(pc.or_, signs, doubtful))
 
 
 def _is_prose(cells: list[str], width: int, named: int) -> bool:
     """A comment, a remark or a total. A lone cell that starts with a digit is data, perhaps with another separator."""
-    if re.match(r"#(?!N/A|[A-Z/0]+[!?])|```", cells[0]) or (
-        _TOTAL.fullmatch(cells[0]) and not any(map(is_date, cells))
-    ):
+    total = re.fullmatch(_TOTAL, cells[0]) and not any(map(is_date, cells))
+    if total or re.match(r"#(?!N/A|[A-Z/0]+[!?])|```", cells[0]):
         return True
     if width > 1 and not any(cells[1:]):
         return not (cells[0][0].isdigit() or is_data(cells))

@@ -1,26 +1,21 @@
-"""Option chains and panels of them: the rows of one underlying, and their quote dates."""
+"""An option chain: the rows of one underlying on one quote date."""
 
-import os
 import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date as Date
-from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from bitree.checks import note
 from bitree.data.calendar import day_of, trading_day
 from bitree.data.cells import is_number
-from bitree.data.columns import CHAINS, LAST_TRADE, QUOTES, key
+from bitree.data.columns import CHAINS, LAST_TRADE, key
 from bitree.data.contracts import contracts_in, root_of, symbol_column
-from bitree.data.files import data_files
-from bitree.data.sources import Source, stem_of
+from bitree.data.sources import Source
 from bitree.data.table import Columns, Table, read_table
-from bitree.data.tickers import is_symbol, names_in, one_security, same_ticker, several_in
+from bitree.data.tickers import is_symbol, names_in, one_security, several_in
 from bitree.errors import BitreeError, DataError
 
 _DATE = (
@@ -49,8 +44,8 @@ def read_chain(
     divided by `strike_scale`, which by default the layout decides. `columns` gives the file's own names, as in
     {"strike": "Basis"}. `attrs["ticker"]` is the underlying that the rows name, and `attrs["spot"]` its price, or None.
     """
-    table, underlying = _of_one_underlying(source, ticker, dayfirst, decimal, columns)
-    table, quoted = _on_one_date(table, None if date is None else day_of("date", date), stem_of(source))
+    table, underlying = of_one_underlying(source, ticker, dayfirst, decimal, columns)
+    table, quoted = _on_one_date(table, None if date is None else day_of("date", date))
     chain = contracts_in(table, strike_scale, expiry)
     spot, day = chain.pop("spot").dropna(), None if quoted is None else trading_day(quoted)
     if spot.max() > 2 * spot.min():
@@ -62,63 +57,7 @@ def read_chain(
     return chain
 
 
-def read_panel(
-    source: Source,
-    ticker: str | None = None,
-    dayfirst: bool | None = None,
-    decimal: str | None = None,
-    strike_scale: float | None = None,
-    expiry: str | Date | None = None,
-    columns: Columns = None,
-) -> pd.DataFrame:
-    """Read chains of many days: `date`, the columns of `read_chain`, and the underlying's `spot` or NaN.
-
-    `source` is a file with a column of quote dates, which are kept as written, or a folder with a file for each chain.
-    Of the files named TICKER_YYYY-MM-DD there, `ticker` chooses. The options are those of `read_chain`.
-    """
-    options: Any = None, ticker, dayfirst, decimal, strike_scale, expiry, columns
-    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        return stacked({path.name: read_chain(path, *options) for path in _chains_in(Path(source), ticker)})
-    table, underlying = _of_one_underlying(source, ticker, dayfirst, decimal, columns)
-    if (column := _quote_column(table)) is None:
-        return stacked({table.name: read_chain(source, *options)})
-    panel = contracts_in(table, strike_scale, expiry, table.dates(column))
-    panel.attrs = {"ticker": underlying}
-    return panel
-
-
-def stacked(chains: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """A panel from the chains of `read_chain`, by their files' names."""
-    seen: dict[pd.Timestamp, str] = {}
-    for name, chain in chains.items():
-        if (day := chain.attrs["date"]) is None:
-            raise DataError(f"{name} does not say on which day it was quoted. Name it TICKER_YYYY-MM-DD.")
-        if seen.setdefault(day, name) != name:
-            note(f"Both {seen[day]} and {name} hold quotes of {day:%Y-%m-%d}. All are kept.")
-    owners = {chain.attrs["ticker"].upper(): name for name, chain in chains.items() if chain.attrs["ticker"]}
-    if len(owners) > 1:
-        shown = ", ".join(f"{ticker} in {name}" for ticker, name in owners.items())
-        raise DataError(f"The chains are on several underlyings: {shown:.200}. Name each file TICKER_YYYY-MM-DD.")
-    frames = [each.assign(date=each.attrs["date"], spot=each.attrs["spot"] or np.nan) for each in chains.values()]
-    panel = pd.concat(frames, ignore_index=True)[["date", "expiry", "kind", "strike", *QUOTES, "spot"]]
-    panel.attrs = {"ticker": next(iter(owners), None)}
-    return panel
-
-
-def _chains_in(folder: Path, ticker: str | None) -> list[Path]:
-    paths = data_files(folder)
-    owners = {path: match[1] for path in paths if (match := re.fullmatch(r"(.+)_\d{4}-\d\d-\d\d", stem_of(path)))}
-    names = sorted({owner.upper() for owner in owners.values()})
-    if len(names) > 1:
-        if not (chosen := {(ticker or "").upper()} & set(names) or {x for x in names if same_ticker(x, ticker or "")}):
-            raise DataError(f"{folder} holds chains of {', '.join(names):.100}. Choose one with --ticker.")
-        paths = [path for path in paths if path not in owners or owners[path].upper() in chosen]
-    if not paths:
-        raise DataError(f"{folder} holds no chains.")
-    return paths
-
-
-def _of_one_underlying(
+def of_one_underlying(
     source: Source, ticker: str | None, dayfirst: bool | None, decimal: str | None, columns: Columns
 ) -> tuple[Table, str | None]:
     """The rows of one underlying, by its own column or else by the contracts' symbols, and its name if they give it."""
@@ -134,7 +73,7 @@ def _of_one_underlying(
         # Before 2010 each contract had a symbol of five letters, which names no underlying.
         roots = [each for each in roots if not each.isna().any() and len(each.categories) <= max(5, len(table) / 2)]
         names = min(roots, key=lambda each: len(each.categories), default=None)
-    table, name = one_security(table, names, ticker, re.split("[_ ]", stem_of(source))[0], strict=False)
+    table, name = one_security(table, names, ticker, strict=False)
     if not name and "ticker" not in table.own:
         _check_one_underlying(table)
     return table, name if name and is_symbol(name.upper()) else None
@@ -150,7 +89,7 @@ def _check_one_underlying(table: Table) -> None:
                 raise several_in(table, column)
 
 
-def _quote_column(table: Table) -> int | None:
+def quote_column(table: Table) -> int | None:
     """The column of quote dates, if any. Dates that differ where no contract comes twice are those of last trades."""
     column = table.first("date")
     if column is None or "date" in table.own or key(table.label(column)) not in LAST_TRADE:
@@ -173,9 +112,9 @@ def _one_snapshot(table: Table, dates: pd.DatetimeIndex | None) -> bool:
     return not terms or len(pa.table(terms).group_by(list(terms)).aggregate([])) >= 0.9 * len(table)
 
 
-def _on_one_date(table: Table, asked: pd.Timestamp | None, stem: str) -> tuple[Table, pd.Timestamp | None]:
+def _on_one_date(table: Table, asked: pd.Timestamp | None) -> tuple[Table, pd.Timestamp | None]:
     """The rows of one quote date, and that date."""
-    if (column := _quote_column(table)) is None:
+    if (column := quote_column(table)) is None:
         own = _date_in(" ".join(map(" ".join, table.titles)), rf"\b(?:date|as of)\W+{_DATE}|{_DATE} @")
     elif asked is not None and len(table.distinct(column)[1]) == 1:
         own = None if table.is_ambiguous(column) else table.dates(column)[0]
@@ -192,7 +131,7 @@ def _on_one_date(table: Table, asked: pd.Timestamp | None, stem: str) -> tuple[T
             advice = f"if {table.label(column)} holds last trades, pass {table.how('date', '')}"
             table.tell(~rows, f"left out {{}} contract(s) that have only another date ({advice})")
         return table.keep(rows), asked
-    in_name = _date_in(stem, _DATE)
+    in_name = _date_in(table.stem, _DATE)
     doubtful = column is not None and key(table.label(column)) in LAST_TRADE and table.first("last") is not None
     quoted = next((day for day in (asked, in_name if doubtful else None, own, in_name) if day is not None), None)
     for day, where in ((own, "the file says"), (in_name, "its name says")):

@@ -8,7 +8,7 @@ import pandas as pd
 from bitree.checks import count, instance, note, numbers
 from bitree.data.calendar import day_of, steps_until
 from bitree.data.columns import DIVIDENDS, key
-from bitree.data.sources import Source, stem_of
+from bitree.data.sources import Source
 from bitree.data.table import Columns, read_table
 from bitree.data.tickers import choose_ticker, rows_of
 from bitree.errors import BitreeError
@@ -32,7 +32,7 @@ def read_dividends(
     """
     named = source.rename("dividend") if isinstance(source, pd.Series) else source
     table = read_table(named, DIVIDENDS, columns, dayfirst, decimal, ticker, "dividends-")
-    table, _ = rows_of(table, ticker, stem_of(source))
+    table, _ = rows_of(table, ticker)
     when = table.first("date") or 0
     if not table.find("date") and key(table.label(0)) not in ("", "indexlevel0"):  # as pandas writes an unnamed index
         raise table.lacks("date", "column of ex-dates")
@@ -42,7 +42,7 @@ def read_dividends(
         tickers = [" ".join(x for x in table.labels[i] if key(x) not in DIVIDENDS["dividend"]) for i in amounts]
         if len(set(tickers)) < len(tickers) or len(table.find("date")) > 1:
             raise table.error(f"there are several columns of dividends: {table.heading}. Keep one ticker's.")
-        amounts = [amounts[tickers.index(choose_ticker(table, tickers, ticker, stem_of(source)))]]
+        amounts = [amounts[tickers.index(choose_ticker(table, tickers, ticker))]]
     cash = table.numbers(amounts[0], "the dividend")
     table.refuse(cash < 0, amounts[0], "a dividend cannot be negative")
     if np.isnan(cash).all():

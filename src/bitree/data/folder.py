@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bitree.checks import note, number
-from bitree.data.chains import read_chain, read_panel, stacked
+from bitree.data.chains import read_chain
 from bitree.data.columns import PRICES
 from bitree.data.dividends import read_dividends
 from bitree.data.downloads import Ledger
 from bitree.data.files import data_files
+from bitree.data.panels import read_panel, stacked
 from bitree.data.prices import prices_in, read_prices, tickers_in
 from bitree.data.sources import stem_of
 from bitree.data.table import Table, read_table
@@ -81,7 +82,7 @@ class Folder:
                 frame = read_prices(self.use(path), rates=rates, **self.options(path, "prices"))
             elif found := self._in_table(ticker):
                 path, table = found
-                frame = prices_in(table, ticker, "", self._entry(self.use(path)).get("timezone"), rates)
+                frame = prices_in(table, ticker, self._entry(self.use(path)).get("timezone"), rates)
                 if self._entry(path).get("adjusted"):
                     frame = frame.rename(columns={"close": "adj_close"})
             else:

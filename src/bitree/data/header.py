@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bitree.data.cells import is_date, is_number
+from bitree.data.cells import is_number
 from bitree.data.columns import key
+from bitree.data.dates import is_date
 from bitree.data.sources import Text
 from bitree.errors import DataError
 
@@ -31,6 +32,11 @@ class Header(NamedTuple):
     start: int
     stop: int
     score: tuple[int, bool]  # how many names are known, and whether data follows
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """Its own cells."""
+        return [cells for _, cells in self.head[self.start : self.stop]]
 
 
 def find_header(text: Text, known: set[str]) -> Header | None:
@@ -66,11 +72,7 @@ def rows_in(content: bytes, separator: str, name: str = "", line: int = 1) -> It
 
 def is_data(cells: list[str]) -> bool:
     """Whether a row holds a number or a date."""
-    return any(_spelt_as_value(cell) for cell in cells if cell)
-
-
-def _spelt_as_value(cell: str) -> bool:
-    return cell.replace(".", "").replace("-", "").isdigit() or is_number(cell) or is_date(cell)
+    return any(x.replace(".", "").replace("-", "").isdigit() or is_number(x) or is_date(x) for x in cells if x)
 
 
 def _header(text: Text, known: set[str], size: int) -> Header | None:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bitree.checks import Floats, note
-from bitree.data.cells import is_date, is_number, missing
+from bitree.data.cells import is_number, missing
 from bitree.data.columns import PRICES, RATES, key
-from bitree.data.sources import Source, stem_of
+from bitree.data.dates import is_date
+from bitree.data.sources import Source
 from bitree.data.table import Columns, Table, read_table
-from bitree.data.tickers import check_one_series, choose_ticker, is_symbol, rows_of, several_in, ticker_column
+from bitree.data.tickers import check_one_series, choose_ticker, is_symbol, is_word, rows_of, several_in, ticker_column
 from bitree.errors import DataError
 
 _FIELDS = ("close", "adj_close")
@@ -36,55 +37,60 @@ def read_prices(
     as in {"date": "Tag", "close": "Kurs"}. Values must be positive unless they are `rates`, which by default are known
     by their names (IRX, DGS3MO, …).
     """
-    table = read_table(source, PRICES, columns, dayfirst, decimal, ticker)
-    return prices_in(table, ticker, stem_of(source), timezone, rates)
+    return prices_in(read_table(source, PRICES, columns, dayfirst, decimal, ticker), ticker, timezone, rates)
 
 
-def prices_in(
-    table: Table, ticker: str | None, stem: str = "", timezone: str | None = None, rates: bool | None = None
-) -> pd.DataFrame:
-    """One ticker's closes from a table."""
+def prices_in(table: Table, ticker: str | None, timezone: str | None, rates: bool | None) -> pd.DataFrame:
+    """One ticker's closes from a table: its columns, then its rows, their prices, and last their dates."""
     strikes = [i for i in range(len(table.labels)) if key(table.label(i)) in ("strike", "strikeprice")]
     if strikes and len(table.distinct(strikes[0])[1]) > 1:
         raise table.error("this has several strikes, so it looks like an option chain, not a price history.")
-    dated = _date_columns(table)
-    layout = _layout(table, dated)
-    whole, (table, name) = table, rows_of(table, ticker, stem)
-    if ticker and len(table) < len(whole) and table.first("security") is None:
-        others = ~np.isin(whole.lines, table.lines)
-        if not set(table.distinct(dated[0])[1]) & set(whole.keep(others).distinct(dated[0])[1]):
-            whole.tell(others, f"left out {{}} row(s) of other days and tickers, which {name} may once have had")
+    layout = _layout(table, dated := _date_columns(table))
+    table, name = _rows_of(table, ticker, dated[0])
     if name and len(layout) > 1:
         raise table.error(f"any of {', '.join(layout):.200} could be the price. Name it with {table.how('close')}.")
-    columns = next(iter(layout.values())) if name else layout[name := choose_ticker(table, list(layout), ticker, stem)]
-    if rates is None:
-        rates = any(RATES.fullmatch(key(word)) for word in (name, stem))
-
-    values = {field: _closes(table, columns[field], field, rates) for field in _FIELDS if field in columns}
-    priced = np.asarray(~np.isnan(list(values.values())).all(axis=0))
-    if not priced.any():
-        raise table.error(f"there is no price in any row{f' for {name}' if name else ''}.")
-    # A block that is shorter than those beside it ends in blanks, which are no rows of its own.
+    columns = next(iter(layout.values())) if name else layout[name := choose_ticker(table, list(layout), ticker)]
     block = _block_dates(table, dated, layout, min(columns.values()))
     when = dated[0] if block is None else block
-    if not priced.all():
-        table.tell(
-            ~priced & ~missing(table.columns[when]), f"left out {{}} row(s) with no price{f' for {name}' * bool(name)}"
-        )
-    table, values = table.keep(priced), {field: closes[priced] for field, closes in values.items()}
-    for field, closes in list(values.items()):
-        if np.isnan(closes).all():
-            note(f"{table.name}: left out the column for {field}, which is empty.")
-            del values[field]
-        else:
-            table.tell(np.isnan(closes), f"{field} is missing in {{}} row(s)")
+    if rates is None:
+        rates = any(RATES.fullmatch(key(word)) for word in (name, table.stem))
+
+    table, closes = _priced(table, columns, when, name, rates)
     dates = table.dates(when, timezone, history=True)
     if block is None:
         _check_other_dates(table, dated, dates, timezone)
-    frame = _one_row_a_day(table, pd.DataFrame(values, index=dates.rename("date")))
+    frame = _one_row_a_day(table, pd.DataFrame(closes, index=dates.rename("date")))
     if not rates:
-        check_one_series(table, next(iter(values.values())))
+        check_one_series(table, next(iter(closes.values())))
     return frame.sort_index()
+
+
+def _rows_of(whole: Table, ticker: str | None, when: int) -> tuple[Table, str | None]:
+    """One security's rows, with a note if the others share no day with them: its ticker may have changed."""
+    table, name = rows_of(whole, ticker)
+    if ticker and len(table) < len(whole) and table.first("security") is None:
+        others = ~np.isin(whole.lines, table.lines)
+        if not set(table.distinct(when)[1]) & set(whole.keep(others).distinct(when)[1]):
+            whole.tell(others, f"left out {{}} row(s) of other days and tickers, which {name} may once have had")
+    return table, name
+
+
+def _priced(
+    table: Table, columns: dict[str, int], when: int, name: str | None, rates: bool
+) -> tuple[Table, dict[str, Floats]]:
+    """The rows that have a price, and each kind of close in them."""
+    values = {field: _closes(table, columns[field], field, rates) for field in _FIELDS if field in columns}
+    priced, whose = np.asarray(~np.isnan(list(values.values())).all(axis=0)), f" for {name}" * bool(name)
+    if not priced.any():
+        raise table.error(f"there is no price in any row{whose}.")
+    if not priced.all():  # a block that is shorter than those beside it ends in blanks, which are no rows of its own
+        table.tell(~priced & ~missing(table.columns[when]), f"left out {{}} row(s) with no price{whose}")
+    for field, closes in values.items():
+        if np.isnan(closes).all():
+            note(f"{table.name}: left out the column for {field}, which is empty.")
+        else:
+            table.tell(np.isnan(closes) & priced, f"{field} is missing in {{}} row(s)")
+    return table.keep(priced), {field: closes[priced] for field, closes in values.items() if not np.isnan(closes).all()}
 
 
 def tickers_in(table: Table) -> list[str]:
@@ -107,9 +113,7 @@ def _date_columns(table: Table) -> list[int]:
     """The columns of dates: those with the best names first, and then those that only their cells show."""
     spelt = [i for i, cells in enumerate(table.columns) if is_date(cells[0].as_py()) and i not in table.every("other")]
     named = table.find("date") + [i for i in table.every("date") if i in spelt]
-    if len(table.labels[0]) > 1 or (
-        not named and not spelt and re.fullmatch(r"\d{10,19}", table.columns[0][0].as_py())
-    ):
+    if len(table.labels[0]) > 1 or (not spelt and re.fullmatch(r"\d{10,19}", table.columns[0][0].as_py())):
         named = named or [0]  # an index, as pandas writes it
     if not (found := list(dict.fromkeys(named + spelt))):
         raise table.lacks("date", "date column")
@@ -191,9 +195,8 @@ def _titles_over(table: Table, columns: list[int]) -> dict[int, str]:
 def _flattened(label: str) -> tuple[str, str] | None:
     """The field and the ticker in a label such as "('Close', 'KO')", "Close_KO" or "KO.Close"."""
     field, ticker = r"(?P<field>(?i:adj[ _.]?close|adjusted|close))", r"(?P<ticker>\^?[A-Z][A-Z0-9.-]{0,9})"
-    match = re.fullmatch(rf"\W*{field}[\W_]+?{ticker}\W*", label) or re.fullmatch(
-        rf"\W*?{ticker}[\W_]+{field}\W*", label
-    )
+    match = re.fullmatch(rf"\W*{field}[\W_]+?{ticker}\W*", label)
+    match = match or re.fullmatch(rf"\W*?{ticker}[\W_]+{field}\W*", label)
     return (match["field"], match["ticker"]) if match and key(label) not in _KNOWN else None
 
 
@@ -206,10 +209,7 @@ def _one_row_a_day(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
         second = int(clashes.argmax())
         first = int((frame.index == frame.index[second]).argmax())
         for column, cells in enumerate(table.columns):
-            one, other = cells[first].as_py(), cells[second].as_py()
-            if one != other and all(
-                re.match(r"\^?[^\W\d]", x) and not (is_date(x) or is_number(x)) for x in (one, other)
-            ):
+            if len(pair := set(cells.take([first, second]).to_pylist())) > 1 and all(map(is_word, pair)):
                 raise several_in(table, column)
         clash = f"{frame.index[second]:%Y-%m-%d} has a different price at {table.unit} {table.lines[first]}"
         raise table.error(f"{clash}. One close a day is needed.", second)

@@ -11,17 +11,9 @@ import pyarrow as pa
 
 from bitree.checks import Flags, Floats, Integers, choice, instance, note
 from bitree.data.body import read_body
-from bitree.data.cells import (
-    Ambiguity,
-    CellError,
-    Cells,
-    decimal_mark,
-    matches,
-    missing,
-    parse_dates,
-    parse_numbers,
-)  # fmt: skip
+from bitree.data.cells import CellError, Cells, decimal_mark, matches, missing, parse_numbers
 from bitree.data.columns import Names, key
+from bitree.data.dates import Ambiguity, parse_dates
 from bitree.data.header import SAMPLE, find_header
 from bitree.data.sources import Source, name_of, stem_of, texts
 from bitree.errors import DataError
@@ -36,6 +28,7 @@ class Table:
     """The cells under a header. A column has several `labels` where the header has several rows."""
 
     name: str
+    stem: str  # the name without its endings, which may give the ticker or the date
     titles: list[list[str]]
     labels: list[list[str]]
     columns: list[Cells]
@@ -52,6 +45,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def owner(self) -> str:
+        """The ticker that the file may be named after. A chain's or a day's trades' name goes on, as KO_2024-03-08."""
+        return re.split("[_ ]", self.stem)[0] if {"strike", "price"} & set(self.fields) else self.stem
 
     def error(self, message: str, row: int | None = None) -> DataError:
         """An error that names the file, and the line of `row` or else of the header."""
@@ -83,9 +81,13 @@ class Table:
         """A column's name."""
         return " ".join(self.labels[column])
 
+    def called(self, name: str) -> int | None:
+        """The first column with this key, whatever field it is."""
+        return next((i for i, labels in enumerate(self.labels) if name in map(key, labels)), None)
+
     def has(self, *names: str) -> bool:
         """Whether there is a column of each of these keys."""
-        return {key(label) for labels in self.labels for label in labels} >= set(names)
+        return None not in map(self.called, names)
 
     @property
     def heading(self) -> str:
@@ -191,26 +193,21 @@ def read_table(
     for field, label in own.items():
         choice("a key of columns", field, [field for field in names if field != "other"])
         instance(f"columns[{field!r}]", label, str, "a column's name")
-    name = name_of(source)
+    name, stem = name_of(source), stem_of(source)
     known = {alias for aliases in (*names.values(), map(key, own.values())) for alias in aliases} - {""}
-    headers = [
-        header
-        for text in texts(source, names, known | {key(ticker or "close")})
-        if (header := find_header(text, known))
-    ]
-    if not headers:
+    sheets = texts(source, names, known | {key(ticker or "close")})
+    if not (headers := [header for text in sheets if (header := find_header(text, known))]):
         example = ",".join(field for field in islice(names, 3) if field not in ("ticker", "security"))
         raise DataError(f"{name}, line 1: found no header row, such as {example}.")
     best = max(headers, key=lambda header: header.score)
     if len(rivals := [header for header in headers if min(header.score)]) > 1:
-        named = [header for header in rivals if key(header.text.sheet) == key(ticker or stem_of(source))]
+        named = [header for header in rivals if key(header.text.sheet) == key(ticker or stem)]
         if not named:
-            sheets = ", ".join(header.text.sheet for header in rivals)
-            raise DataError(f"{name}, line 1: several sheets hold a table ({sheets}). Name one with --ticker.")
+            shown = ", ".join(header.text.sheet for header in rivals)
+            raise DataError(f"{name}, line 1: several sheets hold a table ({shown}). Name one with --ticker.")
         best = named[0]
 
-    text, block = best.text, [cells for _, cells in best.head[best.start : best.stop]]
-    labels = [[cell for cell in cells if cell] for cells in zip(*block, strict=True)]
+    text, labels = best.text, [[cell for cell in cells if cell] for cells in zip(*best.rows, strict=True)]
     labels = [labels[:1] + [label for label in labels[1:] if not _UNIT.fullmatch(label)] for labels in labels]
     if not decimal and (b'"' if text.separator == "," else b",") not in text.content and text.separator != ";":
         decimal = "."  # no cell can hold a comma
@@ -218,7 +215,7 @@ def read_table(
     titles, fields = [cells for _, cells in best.head[: best.start]], _fields(labels, names, own)
     header_line, unit = best.head[best.start][0] - text.records, "record" if text.records else "line"
     table = Table(
-        name, titles, labels, cells, header_line, lines - text.records, unit, fields, own, role, text.separator,
+        name, stem, titles, labels, cells, header_line, lines - text.records, unit, fields, own, role, text.separator,
         decimal, dayfirst,
     )  # fmt: skip
     if prose:

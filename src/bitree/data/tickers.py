@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bitree.checks import Floats
-from bitree.data.cells import is_date, is_number
+from bitree.data.cells import is_number
 from bitree.data.columns import key
+from bitree.data.dates import is_date
 from bitree.data.table import Table
 
 
@@ -30,7 +31,7 @@ def names_in(table: Table, column: int, spell: Callable[[str], str] = str) -> pd
 
 
 def one_security(
-    table: Table, tickers: pd.Categorical | None, ticker: str | None, stem: str, strict: bool = True
+    table: Table, tickers: pd.Categorical | None, ticker: str | None, strict: bool = True
 ) -> tuple[Table, str | None]:
     """The rows of one security, under whichever of `tickers` it has had, and its ticker if they give one.
 
@@ -52,7 +53,7 @@ def one_security(
         rows = np.asarray(numbers == (ticker or numbers.categories[0]))
         name = next(iter(tickers[rows].dropna()[-1:]), "")
     else:
-        name = choose_ticker(table, offered, ticker if strict or len(offered) > 1 else None, stem)
+        name = choose_ticker(table, offered, ticker if strict or len(offered) > 1 else None)
         rows = np.asarray(tickers == name) | (len(offered) == 1)
     if numbers is not None and column is not None:
         if len(own := list(numbers[rows].dropna().unique())) > 1:
@@ -78,8 +79,7 @@ def check_one_series(table: Table, prices: Floats) -> None:
     logs = pd.Series(np.log(np.where(prices > 0, prices, np.nan)))
     moves = np.nan_to_num(np.abs(np.diff(logs)))
     for column in range(len(table.labels) if (moves > 0.05).any() else 0):
-        cell = table.columns[column][0].as_py()
-        if re.search(r"[^\W\d]", cell) and not (is_number(cell) or is_date(cell)):
+        if is_word(table.columns[column][0].as_py()):
             codes, names = table.distinct(column)
             between, within = moves[np.diff(codes) != 0], moves[np.diff(codes) == 0]
             usual = within.mean() if len(within) else logs.groupby(codes).diff().abs().mean()
@@ -96,10 +96,10 @@ def several_in(table: Table, column: int) -> Exception:
     )
 
 
-def choose_ticker(table: Table, offered: list[str], ticker: str | None, stem: str) -> str:
+def choose_ticker(table: Table, offered: list[str], ticker: str | None) -> str:
     """The one asked for, else the only one, else the one that the file is named after."""
-    if found := [name for name in offered if same_ticker(name, ticker or stem)]:
-        return min(found, key=lambda name: name.startswith("^") != (ticker or stem).startswith("^"))
+    if found := [name for name in offered if same_ticker(name, ticker or table.owner)]:
+        return min(found, key=lambda name: name.startswith("^") != (ticker or table.owner).startswith("^"))
     if len(offered) == 1 and not (ticker and is_symbol(offered[0])):
         return offered[0]
     shown = ", ".join(offered[:12]) + (", …" if len(offered) > 12 else "")
@@ -118,12 +118,17 @@ def _ticker_key(label: str) -> str:
     return "^" * label.startswith("^") + key(re.sub(r"\.us$", "", label.lower())) or label
 
 
+def is_word(cell: str) -> bool:
+    """Whether `cell` could name a security: it has a letter, and is neither a number nor a date."""
+    return bool(re.search(r"[^\W\d]", cell)) and not (is_number(cell) or is_date(cell))
+
+
 def is_symbol(label: str) -> bool:
     """Whether `label` looks like a ticker."""
     return bool(re.fullmatch(r"\^?[A-Z]{1,5}([.-][A-Z]{1,2})?", label))
 
 
-def rows_of(table: Table, ticker: str | None, stem: str) -> tuple[Table, str | None]:
+def rows_of(table: Table, ticker: str | None) -> tuple[Table, str | None]:
     """`one_security`, by the column of tickers if there is one."""
     column = ticker_column(table)
-    return one_security(table, None if column is None else names_in(table, column), ticker, stem)
+    return one_security(table, None if column is None else names_in(table, column), ticker)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bitree.data.columns import TRADES
-from bitree.data.sources import Source, stem_of
+from bitree.data.sources import Source
 from bitree.data.table import Columns, read_table
 from bitree.data.tickers import check_one_series, rows_of
 
@@ -19,9 +19,9 @@ def read_trades(
         raise table.lacks("price", "price column")
     if not all(table.columns[other].equals(table.columns[column]) for other in table.find("price")):
         raise table.error(f"two columns are called {table.labels[column][0]!r}, and they differ. Keep one.")
-    table, _ = rows_of(table, ticker, stem_of(source).split("_")[0])
-    if table.has("rtype", "action"):  # Databento's order book, in which T marks a trade
-        codes, actions = table.distinct([label == ["action"] for label in table.labels].index(True))
+    table, _ = rows_of(table, ticker)
+    if table.has("rtype") and (action := table.called("action")) is not None:  # in Databento's order book, T is a trade
+        codes, actions = table.distinct(action)
         table = table.without(np.not_equal(actions, "T")[codes], "of orders, which are no trades")
     prices = table.prices(column, "the price")
     table.refuse(prices <= 0, column, "a price must be above 0")
