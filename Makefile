@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 READY := .venv/ready
+SIDE_BY_SIDE := --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: reproduce lab test browser install-test lowest newest bench notebooks figures backtest lock
 
@@ -15,19 +16,18 @@ test: $(READY)  ## BITREE_DATA=folder adds the tests on the full data
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
-	$(BIN)/pytest --quiet $(ARGS)
-	$(BIN)/pytest --quiet --nbval --nbval-current-env notebooks
+	$(BIN)/pytest $(SIDE_BY_SIDE) --nbval --nbval-current-env tests notebooks $(ARGS)
 
 browser: $(READY)  ## needs chromium on the PATH
 	$(BIN)/pytest --quiet -m browser
 
 install-test: $(READY)
-	$(BIN)/pytest --quiet -m install
+	$(BIN)/pytest --quiet --numprocesses 2 -m install
 
 lowest newest: $(READY)  ## the ends of the range of versions that pyproject.toml allows
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON) build/$@
 	$(BIN)/uv pip install --quiet --python build/$@ --resolution $(if $(filter lowest,$@),lowest-direct,highest) --editable ".[test]"
-	build/$@/bin/pytest --quiet $(ARGS)
+	build/$@/bin/pytest $(SIDE_BY_SIDE) $(ARGS)
 
 bench: $(READY)  ## BITREE_DATA=folder times the whole paper on the full data
 	-$(INSTALL) --constraint requirements.lock --requirement pyproject.toml --extra bench

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from filelock import FileLock
 from hypothesis import settings
 
 import bitree as bt
@@ -60,9 +61,12 @@ def bitree():
 
 @pytest.fixture(scope="session")
 def sample_run(bitree, tmp_path_factory):
-    """The output folder of a whole run on the sample. Copy it before changing it."""
-    out = tmp_path_factory.mktemp("sample") / "my {results}"
-    result = bitree("reproduce", "--out", out)
-    assert result.exit_code == 0, result.stderr
-    (out.parent / "stderr").write_text(result.stderr)
-    return out
+    """The output folder of a whole run on the sample, which pytest's workers share. Copy it before changing it."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample"
+    with FileLock(folder / "lock"):
+        if not (folder / "stderr").exists():
+            result = bitree("reproduce", "--out", folder / "my {results}")
+            assert result.exit_code == 0, result.stderr
+            (folder / "stderr").write_text(result.stderr)
+    return folder / "my {results}"
