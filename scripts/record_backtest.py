@@ -19,7 +19,7 @@ for ticker in ("SPY", "DIA"):
     data = study.Dataset(sys.argv[1], ticker)
     panel, paid = data.panel(), data.dividends()
     for name, setting in SETTINGS.items():
-        terms = setting | {"dividends": paid if setting["dividends"] else None, "rate": data.bill_rates()}
+        terms = setting | {"dividends": paid if setting["dividends"] else None, "rate": data.panel_rates()}
         hedged = ticker == "DIA" and "spot" in setting  # a hedge needs the share's price at the moment of the quotes
         result = study.backtest(data.closes("close"), panel, **terms, deltas=hedged, name=ticker, progress=True)
         print(result)

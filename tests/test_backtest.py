@@ -259,8 +259,21 @@ def test_a_month_of_the_real_panel_and_figure_5s_chain(full):
     chain = full.best_chain()
     assert (str(chain.day.date.date()), chain.caveat) == ("2026-07-16", "")
     found = study.backtest(
-        full.closes("close"), full.panel(), rate=full.bill_rates(), dividend_yield=0.014, screen=False
+        full.closes("close"), full.panel(), rate=full.panel_rates(), dividend_yield=0.014, screen=False
     )
     assert (len(found.quotes), found.quotes["date"].nunique()) == (48_601, 27)
     errors = study.errors(found.quotes)[["black_scholes", "ma1", "white_noise"]].to_numpy().T.ravel()
     assert errors == pytest.approx([0.934, 0.898, 0.810, 0.950, 0.808, 0.946], abs=1e-3)  # from a separate prototype
+
+
+def test_a_chains_own_rate_goes_before_the_bills(bitree, write, tmp_path):
+    prices = write(CLOSES.rename("close").rename_axis("date").to_csv(), "prices/ZZ.csv")
+    write(pd.Series(3.0, DAYS, name="close").rename_axis("date").to_csv(), "prices/IRX.csv")
+    for day, chain in panel_of(DAYS[-15:-13]).groupby("date"):
+        write(chain.to_csv(), f"options/ZZ_{day:%Y-%m-%d}.csv")
+    write(f'["options/ZZ_{DAYS[-15]:%Y-%m-%d}.csv"]\nrate = 0.05\n', "bitree.toml")
+    printed = pd.read_csv(io.StringIO(bitree("backtest", prices, tmp_path / "options", "--csv").stdout))
+    data = study.Dataset(tmp_path, "ZZ")
+    for quotes in (printed, study.backtest(CLOSES, data.panel(), rate=data.panel_rates()).quotes):
+        assert quotes.groupby("date")["rate"].first().tolist() == pytest.approx([0.05, 0.03])
+    assert study.Dataset("sample", "SPY").panel_rates() == 0.0224

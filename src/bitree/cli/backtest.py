@@ -40,10 +40,9 @@ def backtest(
     quotes = read_panel(panel, **options_for("chain", panel, reading))
     files, folder = _files(panel, reading["ticker"]), folder_of(panel / "any" if panel.is_dir() else panel)
     rates: float | pd.Series | None = rate
-    if rate is None and folder and len(own := {folder.own_rate(file) for file in files}) == 1:
-        rates = own.pop()
-    if rates is None and (bills := bills_beside(prices)) is not None:
-        rates = bills.iloc[:, 0] / 100
+    if rate is None:
+        rates = None if (bills := bills_beside(prices)) is None else bills.iloc[:, 0] / 100
+        rates = folder.rates(files, rates) if folder else rates
     if spot is None:
         fetched = folder and files and all(map(folder.downloaded, files)) and quotes["spot"].notna().any()
         spot = "chain" if fetched else "close"

@@ -162,8 +162,13 @@ class Folder:
         """The chains of many days in panels/TICKER.*, or else the ticker's real ones in options/; None if neither."""
         if path := self._own_file(ticker, "panels"):
             return read_panel(self.use(path), **self.options(path, "chain", ticker))
-        files = [file for file in self.dated("options") if file.ticker == ticker and not self.caveat(file.path)]
+        files = self._real_chains(ticker)
         return stacked({file.path.name: self.chain(file) for file in files}) if files else None
+
+    def panel_files(self, ticker: str) -> list[Path]:
+        """What that is made of."""
+        path = self._own_file(ticker, "panels")
+        return [path] if path else [file.path for file in self._real_chains(ticker)]
 
     def has_panel(self, ticker: str) -> bool:
         """Whether there is a file panels/TICKER.*."""
@@ -177,6 +182,14 @@ class Folder:
         """The rate that the folder's settings give for one chain, if any."""
         rate = self._entry(path).get("rate")
         return None if rate is None else number(f"{SETTINGS}: rate", rate)
+
+    def rates(self, paths: list[Path], bills: pd.Series | None) -> float | pd.Series | None:
+        """The rates for a panel made of these files: their own where the settings give one, and else the `bills`."""
+        own = {path: self.own_rate(path) for path in paths}
+        if len(shared := set(own.values())) == 1 and None not in shared:
+            return shared.pop()
+        dated = pd.Series({x.date: own[x.path] for x in self.dated("options") if x.path in own}, dtype=float).dropna()
+        return bills if dated.empty else dated if bills is None else dated.combine_first(bills)
 
     def options(self, path: Path, kind: str, ticker: str | None = None) -> dict[str, Any]:
         """How the settings say to read a file, which is of one of the kinds in `OPTIONS`."""
@@ -193,6 +206,9 @@ class Folder:
 
     def _files(self, kind: str) -> list[Path]:
         return data_files(self.path / kind)
+
+    def _real_chains(self, ticker: str) -> list[DatedFile]:
+        return [file for file in self.dated("options") if file.ticker == ticker and not self.caveat(file.path)]
 
     def _own_file(self, ticker: str, kind: str = "prices") -> Path | None:
         """^X and X may be two assets. Only in a name that the user gave is the ^ a matter of taste."""

@@ -144,6 +144,7 @@ class Dataset:
             panel, closes = self.panel(), self.closes("close")
             if len(days := closes.index.intersection(panel["date"].unique().tolist())):
                 day = min(days, key=lambda day: abs(day - paper.QUOTE_DATE))
+                rate = self.folder.own_rate(self.folder.panel_files(self.ticker)[0]) if rate is None else rate
                 fitted = calibrate(closes, day, self.folder.bill_rate(day) if rate is None else rate, self.name)
                 return prepare(self.ticker, fitted, panel[panel["date"] == day], f"panels/{self.ticker}")
         if own := [file for file in self.chain_files if file in real]:
@@ -168,9 +169,10 @@ class Dataset:
             raise NotEnoughData(f"This needs real quotes on many days: add panels/{self.ticker}.csv to a data folder.")
         return panel
 
-    def bill_rates(self) -> pd.Series | None:
-        """The 13-week bill rate by date, as a yearly decimal; None if the folder has none."""
-        return self.folder.prices(BILL).iloc[:, 0].dropna() / 100 if self.folder.has(BILL) else None
+    def panel_rates(self) -> float | pd.Series | None:
+        """The `rate` for a backtest of that panel: its files' own, or else the bill rate by date; None if neither."""
+        bills = self.folder.prices(BILL).iloc[:, 0].dropna() / 100 if self.folder.has(BILL) else None
+        return self.folder.rates(self.folder.panel_files(self.ticker), bills)
 
     def trades(self) -> dict[str, pd.Series]:
         """Each day of trades in the folder, by a name such as "CAT, 2010-01-04"."""
