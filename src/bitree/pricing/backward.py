@@ -1,7 +1,5 @@
 """Backward passes over the lattice: American prices, deltas, and where to exercise."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from bitree.checks import Flags, Floats, Integers, cores
@@ -29,14 +27,16 @@ def values(
     width, kind = (lanes.WIDTH, lanes.EIGHT) if wide else (1, np.dtype(float))
     blocks, terms = _blocks(contracts, width), _terms(market, lattice, contracts, sigma, early)
     steps, sign = contracts.steps[blocks[:, 0]], contracts.sign[blocks[:, 0]]
+    _, rows, columns = shape = lattice.room(int(steps.max()))
 
     def work(some: Integers) -> None:
-        room = lanes.empty((2, len(lattice.lift), _columns(lattice)), kind)
+        room = lanes.empty(shape, kind)
         packed = terms[blocks[some]].transpose(0, 2, 1).copy()
         induction.induct(lattice, bands, steps[some], sign[some], packed.view(kind).reshape(-1, 5), room, early)
         results[blocks[some]] = packed[:, 3:].transpose(0, 2, 1)
 
-    in_parallel(work, lattice, steps, width)
+    threads = min(cores(), MAX_NODES // (width * rows * columns))
+    share_out(work, _parts(steps, width * rows, threads), threads)
     if early:  # what is exercised now is worth its payoff to the last digit
         payoff = contracts.payoff(market.spot)
         results[:, 0] = np.where((payoff > 0) & (results[:, 0] - payoff < 1e-13 * market.spot), payoff, results[:, 0])
@@ -79,15 +79,6 @@ def boundary(market: AdditiveMarket, forward: Pass, contract: Contracts) -> Floa
     return edge
 
 
-def in_parallel(work: Callable[[Integers], None], lattice: Lattice, steps: Integers, width: int = 1) -> None:
-    """`work` on a pass for each of `steps`, the longest first, in parts of like cost for the cores to share."""
-    rows, cost = np.argsort(-steps, kind="stable"), width * len(lattice.lift) * np.sort(steps)[::-1] ** 1.5
-    threads = min(cores(), MAX_NODES // (width * len(lattice.lift) * _columns(lattice)))
-    parts = int(np.clip(cost.sum() // _PART, 1, 4 * threads)) if threads > 1 else 1
-    edges = cost.cumsum().searchsorted(cost.sum() * np.arange(1, parts) / parts)
-    share_out(work, [part for part in np.split(rows, edges) if len(part)], threads)
-
-
 def _within_reach(market: AdditiveMarket, forward: Pass, contracts: Contracts) -> Flags:
     """Which contracts have a kept node where exercise may beat waiting. The others are worth their European price."""
     lattice, levels = forward.lattice, forward.level + 1
@@ -102,8 +93,12 @@ def _within_reach(market: AdditiveMarket, forward: Pass, contracts: Contracts) -
     return np.asarray((sign * (deepest - strike) > 0) & (earns | (lattice.cash.cumsum()[steps] > 0)))
 
 
-def _columns(lattice: Lattice) -> int:
-    return max(len(lattice.trend) - 1 - lattice.memory, 0) + 2
+def _parts(steps: Integers, size: int, threads: int) -> list[Integers]:
+    """Passes of these `steps`, with `size` numbers to a column, in a few parts of like cost. The longest come first."""
+    order = np.argsort(-steps, kind="stable")
+    cost = (size * steps[order] ** 1.5).cumsum()
+    count = int(np.clip(cost[-1] // _PART, 1, 4 * threads)) if threads > 1 else 1
+    return [part for part in np.split(order, cost.searchsorted(cost[-1] * np.arange(1, count) / count)) if len(part)]
 
 
 def _blocks(contracts: Contracts, width: int) -> Integers:

@@ -35,8 +35,7 @@ def invert(
     lattice = lattice_of(widest, int(steps.max()), tolerance)
 
     def exact(rows: Integers, sigma: Floats) -> Floats:
-        some = contracts.take(rows)
-        return _american(market, lattice, some, sigma) if early else _european(lattice, some, sigma)
+        return _each(market, lattice, contracts.take(rows), sigma, early)
 
     def solve(price: Pricer, rows: Integers) -> Floats:
         def time_value(rows: Integers, sigma: Floats) -> Floats:
@@ -57,19 +56,11 @@ def invert(
     return sigma
 
 
-def _european(lattice: kernels.Lattice, contracts: Contracts, sigma: Floats) -> Floats:
-    """Each contract's price at its own σ; NaN where that σ admits an arbitrage."""
-    (strike, steps, sign, _), prices = contracts, np.empty(len(sigma))
+def _each(market: AdditiveMarket, lattice: kernels.Lattice, contracts: Contracts, sigma: Floats, early: bool) -> Floats:
+    """Each contract's price at its own σ; NaN where that σ admits an arbitrage.
 
-    def work(rows: Integers) -> None:
-        prices[rows] = kernels.each_with_own_sigma(lattice, sigma[rows], steps[rows], strike[rows], sign[rows])
-
-    backward.in_parallel(work, lattice, steps)
-    return prices
-
-
-def _american(market: AdditiveMarket, lattice: kernels.Lattice, contracts: Contracts, sigma: Floats) -> Floats:
-    """The same with early exercise. Forward passes at the lowest and the highest σ find the nodes for all between."""
+    Forward passes at the lowest and the highest σ find the nodes for all between.
+    """
     prices, ends = np.full(len(sigma), np.nan), np.unique([sigma.min(), sigma.max()])
     passes = [Pass.over(lattice, each, int(contracts.steps.max())) for each in ends]
     for forward in passes:
@@ -79,12 +70,12 @@ def _american(market: AdditiveMarket, lattice: kernels.Lattice, contracts: Contr
     # q is linear in 1/σ, so a node that is sound at both ends is sound between. One σ alone needs no such proof.
     sound = passes[0].level if len(ends) == 1 else min(kernels.sound_until(lattice, each, bands) for each in ends)
     if (sure := contracts.steps <= sound).any():
-        prices[sure] = backward.values(market, lattice, bands, contracts.take(sure), sigma[sure], True)[:, 0]
+        prices[sure] = backward.values(market, lattice, bands, contracts.take(sure), sigma[sure], early)[:, 0]
     if len(ends) > 1:
         lower = sigma <= min(np.sqrt(ends.prod()), np.nextafter(ends[1], 0))
         for half in (~sure & lower, ~sure & ~lower):
             if half.any():
-                prices[half] = _american(market, lattice, contracts.take(half), sigma[half])
+                prices[half] = _each(market, lattice, contracts.take(half), sigma[half], early)
     return prices
 
 

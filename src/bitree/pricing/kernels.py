@@ -62,11 +62,9 @@ class Lattice(NamedTuple):
     discount: float
     cash: Floats  # the dividend after each move; `trend` has lost it already
 
-
-@inner
-def stock_at(lattice: Lattice, sigma: float, n: int, row: int, ups: int) -> float:
-    """The stock price at a node."""
-    return float(lattice.trend[n] + sigma * (lattice.lowest[n] + lattice.lift[row] + lattice.rise * ups))
+    def room(self, steps: int) -> tuple[int, int, int]:
+        """The shape of an array that holds two levels, of up to `steps` steps."""
+        return 2, len(self.lift), max(steps - self.memory, 0) + 2
 
 
 @inner
@@ -157,47 +155,18 @@ def sound_until(lattice: Lattice, sigma: float, bands: Integers) -> int:
     return len(bands) - 1
 
 
-@inner
-def workspace(lattice: Lattice, steps: int) -> tuple[Floats, Integers]:
-    """Room for two levels, with all the weight at the root, and for the bands."""
-    weights = np.empty((2, len(lattice.lift), max(steps - lattice.memory, 0) + 2))
-    bands = np.empty((steps + 1, 2), dtype=np.int64)
-    for row in range(lattice.rows[0]):
-        weights[0, row, 0] = row == lattice.root
-    bands[0, 0], bands[0, 1] = 0, 1
-    return weights, bands
-
-
-@inner
-def expectation(
-    lattice: Lattice, sigma: float, n: int, weights: Floats, bands: Integers, strike: float, sign: float
-) -> float:
-    """The discounted risk-neutral mean of a call's or put's payoff at level `n`."""
-    low, high, total = bands[n, 0], bands[n, 1], 0.0
-    for row in range(lattice.rows[n]):
-        gain, slope = sign * (stock_at(lattice, sigma, n, row, low) - strike), sign * sigma * lattice.rise
-        for i in range(high - low):
-            total += weights[n % 2, row, index(low + i)] * max(gain + slope * small(i), 0.0)
-    return total * lattice.discount**n
-
-
 @kernel
 def european(
     lattice: Lattice, sigma: float, n: int, weights: Floats, bands: Integers, strike: Floats, sign: Floats
 ) -> Floats:
-    """The prices of many contracts that expire at level `n`."""
-    prices = np.empty(len(strike))
+    """The prices of many contracts that expire at level `n`: the discounted risk-neutral means of their payoffs."""
+    low, high, prices = bands[n, 0], bands[n, 1], np.empty(len(strike))
     for j in range(len(strike)):
-        prices[j] = expectation(lattice, sigma, n, weights, bands, strike[j], sign[j])
-    return prices
-
-
-@kernel
-def each_with_own_sigma(lattice: Lattice, sigma: Floats, steps: Integers, strike: Floats, sign: Floats) -> Floats:
-    """Each contract's European price at its own σ; NaN where that σ admits an arbitrage."""
-    prices, root = np.empty(len(strike)), int(np.int64(0))  # a plain 0 would have `advance` compiled again
-    for j in range(len(strike)):
-        weights, bands = workspace(lattice, steps[j])
-        sound = advance(lattice, sigma[j], root, steps[j], weights, bands, 0.0)[0] == steps[j]
-        prices[j] = expectation(lattice, sigma[j], steps[j], weights, bands, strike[j], sign[j]) if sound else np.nan
+        total, slope = 0.0, sign[j] * sigma * lattice.rise
+        for row in range(lattice.rows[n]):
+            stock = lattice.trend[n] + sigma * (lattice.lowest[n] + lattice.lift[row] + lattice.rise * low)
+            gain = sign[j] * (stock - strike[j])
+            for i in range(high - low):
+                total += weights[n % 2, row, index(low + i)] * max(gain + slope * small(i), 0.0)
+        prices[j] = total * lattice.discount**n
     return prices

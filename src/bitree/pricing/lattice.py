@@ -47,7 +47,9 @@ class Pass:
     @classmethod
     def over(cls, lattice: kernels.Lattice, sigma: float, steps: int) -> "Pass":
         """A pass that stands at the root, with room for `steps` steps."""
-        return cls(lattice, sigma, *kernels.workspace(lattice, steps))
+        weights, bands = np.empty(lattice.room(steps)), np.empty((steps + 1, 2), dtype=np.int64)
+        weights[0, :, 0], bands[0] = np.arange(len(lattice.lift)) == lattice.root, (0, 1)
+        return cls(lattice, sigma, weights, bands)
 
     @classmethod
     def through(cls, market: AdditiveMarket, steps: int, tolerance: float, rows_only: bool = False) -> "Pass":
@@ -60,7 +62,7 @@ class Pass:
             forward = cls.over(lattice, market.model.sigma, steps)
             if rows_only:
                 forward.lattice = lattice._replace(shift=0 * lattice.shift)
-                forward.weights, _ = kernels.workspace(lattice, 0)
+                forward.weights = cls.over(lattice, forward.sigma, 0).weights
             return forward
 
         def by_moves(steps: int) -> "Pass | None":
