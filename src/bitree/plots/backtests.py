@@ -46,7 +46,7 @@ def hedge_errors(sales: pd.DataFrame, source: str) -> Sheet:
         through.plot(errors[model], marker, color=_LINES[model][0], ms=3.5, mew=0.8, label=CONTENDERS[model])
     units = "left at expiry, % of the spot"
     through.set(title="Each sale", xlabel="date of sale", ylabel=units)
-    through.legend(loc="lower left")
+    through.legend(loc="lower right")
     spread.axvline(0, color=GREY, lw=0.6)
     rows, points = np.arange(errors.shape[1]), errors.quantile([0.01, 0.25, 0.5, 0.75, 0.99]).to_numpy()
     spread.hlines(rows, points[0], points[4], color=GREY, lw=1)

@@ -108,16 +108,18 @@ def events(steps: int = 3) -> Sheet:
 
 
 @styled
-def rates(market: Tree, source: str) -> Sheet:
+def rates(market: Tree, source: str, path: str = "") -> Sheet:
     """Figure 3: each step's length Δt and yearly riskless rate, which siblings share, and the bond at each node.
 
-    `market` is a market's `tree(steps)`, of up to 6 steps.
+    `market` is a market's `tree(steps)`, of up to 6 steps. A `path`, such as "110", is picked out.
     """
     steps, frame = _depth(market), market.to_frame()
+    locate(path, steps)
     figure = sheet(9, 1.6 + 0.48 * 2**steps, source)
     ax = figure.subplots()
     bond, rate = frame["bond"].to_dict(), frame["rate"].to_dict()
     _skeleton(ax, steps, lambda at: f"β = {bond[at]:.4f}", lambda at: f"r = {rate[at[:-1]]:.1%}", margins=(0.35, 0.5))
+    _trace(ax, path, steps, GOLD)
     for n in range(steps):
         _span(ax, n, n + 1, market.dt[n])
     ax.set(xlabel="time, in years", ylim=(-0.1 - 0.09 * 2**steps, None))
