@@ -18,7 +18,7 @@ from bitree.pricing.lattice import Pass, lattice_of
 
 ROUNDING = 1e-12  # of the spot: differences below this are noise
 _PRECISION = 1e-10  # of a quote's time value
-_MOST_ROUNDS = 100
+_LOG_ROUNDS, _MOST_ROUNDS = 3, 100
 _SHARED_PASSES = 16
 _MOST_SHARED_ROWS = 16
 
@@ -140,27 +140,32 @@ class _SharedPasses:
 
 
 def _solve(time_value: Pricer, rows: Integers, target: Floats, guess: Floats, slope: Floats, noise: float) -> Floats:
-    """Secant steps on log time value against log σ, which is nearly straight, kept inside a shrinking bracket.
+    """Secant steps, kept inside a shrinking bracket. Unmatched rows come back NaN.
 
     Each evaluation is a pass over the lattice, so this makes the most of a good guess and slope, which a general
-    bracketing solver cannot. A σ with an arbitrage (NaN) counts as too low. Unmatched rows come back NaN.
+    bracketing solver cannot. The first steps take log time value against log σ, which is nearly straight. A quote that
+    needs more hangs on a few nodes, and its value is then straight in σ itself. An arbitrage (NaN) counts as too low.
     """
     solved, x, slope = np.full(len(target), np.nan), np.log(guess[rows]), slope[rows]
     low, high = x - 20, x + 20
-    last_x = last_miss = np.full(len(rows), np.nan)
+    last_x = last = np.full(len(rows), np.nan)  # the latest try that had any time value
     for round_ in range(_MOST_ROUNDS):
         value, wanted = time_value(rows, np.exp(x)), target[rows]
         matched = np.abs(value - wanted) <= _PRECISION * wanted + noise / 4
         solved[rows[matched]] = np.exp(x[matched])
+        low, high = np.where(value > wanted, low, x), np.where(value > wanted, x, high)
         with np.errstate(divide="ignore", invalid="ignore"):
-            miss = np.log(value / wanted)
-            secant = (miss - last_miss) / (x - last_x)
-        low, high = np.where(miss > 0, low, x), np.where(miss > 0, x, high)
-        slope = np.where(np.isfinite(secant) & (secant > 0), secant, slope)
-        step = x - np.clip(miss / slope, -1, 1)
-        trusted = (step > low) & (step < high) & (round_ < 12 or round_ % 2 == 1)
+            secant = np.log(value / last) / (x - last_x)
+            slope = np.where(np.isfinite(secant) & (secant > 0), secant, slope)
+            step = np.log(wanted / value) / slope
+            if round_ >= _LOG_ROUNDS:
+                straight = np.log1p((wanted - value) / (last - value) * np.expm1(last_x - x))
+                step = np.where(np.isfinite(straight), straight, step)
+        step = x + np.clip(step, -1, 1)
+        trusted = (value > noise) & (step > low) & (step < high) & (round_ < 20 or round_ % 2 == 1)
         step = np.where(trusted, step, np.clip((low + high) / 2, x - 0.5, x + 0.5))
         if not (go_on := ~matched & (high - low > 1e-14)).any():
             break
-        rows, last_x, last_miss, x, low, high, slope = (a[go_on] for a in (rows, x, miss, step, low, high, slope))
+        last_x, last = np.where(value > noise, [x, value], [last_x, last])
+        rows, last_x, last, x, low, high, slope = (a[go_on] for a in (rows, last_x, last, step, low, high, slope))
     return solved
