@@ -256,6 +256,13 @@ def test_a_panel_from_a_folder_of_chains(panel, write, tmp_path):
         bt.read_panel(write(LAYOUTS["a row each"]))
 
 
+def test_a_panel_of_one_chain_says_each_note_once(write):
+    path = write(LAYOUTS["a row each"] + "Quotes are delayed\n", "ZZ_2024-01-12.csv")
+    with pytest.warns(bt.BitreeWarning, match="passed over 1 line") as notes:
+        assert bt.read_panel(path)["date"].tolist() == [DAY, DAY]
+    assert len(notes) == 1
+
+
 def test_a_folders_panels_and_rates(panel, write, tmp_path):
     write("date,close\n2024-01-12,100\n", "prices/ZZ.csv")
     write('{"note": "what the CSV was made from"}', "prices/ZZ.json")

@@ -45,7 +45,15 @@ def read_chain(
     {"strike": "Basis"}. `attrs["ticker"]` is the underlying that the rows name, and `attrs["spot"]` its price, or None.
     """
     table, underlying = of_one_underlying(source, ticker, dayfirst, decimal, columns)
-    table, quoted = _on_one_date(table, None if date is None else day_of("date", date))
+    return chain_in(table, underlying, quote_column(table), date, strike_scale, expiry)
+
+
+def chain_in(
+    table: Table, underlying: str | None, dated: int | None, date: str | Date | None, strike_scale: float | None,
+    expiry: str | Date | None,
+) -> pd.DataFrame:  # fmt: skip
+    """One day's chain from the rows of one underlying, whose column of quote dates is `dated`."""
+    table, quoted = _on_one_date(table, dated, None if date is None else day_of("date", date))
     chain = contracts_in(table, strike_scale, expiry)
     spot, day = chain.pop("spot").dropna(), None if quoted is None else trading_day(quoted)
     if spot.max() > 2 * spot.min():
@@ -112,9 +120,9 @@ def _one_snapshot(table: Table, dates: pd.DatetimeIndex | None) -> bool:
     return not terms or len(pa.table(terms).group_by(list(terms)).aggregate([])) >= 0.9 * len(table)
 
 
-def _on_one_date(table: Table, asked: pd.Timestamp | None) -> tuple[Table, pd.Timestamp | None]:
+def _on_one_date(table: Table, column: int | None, asked: pd.Timestamp | None) -> tuple[Table, pd.Timestamp | None]:
     """The rows of one quote date, and that date."""
-    if (column := quote_column(table)) is None:
+    if column is None:
         own = _date_in(" ".join(map(" ".join, table.titles)), rf"\b(?:date|as of)\W+{_DATE}|{_DATE} @")
     elif asked is not None and len(table.distinct(column)[1]) == 1:
         own = None if table.is_ambiguous(column) else table.dates(column)[0]

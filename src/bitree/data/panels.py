@@ -4,13 +4,12 @@ import os
 import re
 from datetime import date as Date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bitree.checks import note
-from bitree.data.chains import of_one_underlying, quote_column, read_chain
+from bitree.data.chains import chain_in, of_one_underlying, quote_column, read_chain
 from bitree.data.columns import QUOTES
 from bitree.data.contracts import contracts_in
 from bitree.data.files import data_files
@@ -34,12 +33,12 @@ def read_panel(
     `source` is a file with a column of quote dates, which are kept as written, or a folder with a file for each chain.
     Of the files named TICKER_YYYY-MM-DD there, `ticker` chooses. The options are those of `read_chain`.
     """
-    options: Any = None, ticker, dayfirst, decimal, strike_scale, expiry, columns
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        options = None, ticker, dayfirst, decimal, strike_scale, expiry, columns
         return stacked({path.name: read_chain(path, *options) for path in _chains_in(Path(source), ticker)})
     table, underlying = of_one_underlying(source, ticker, dayfirst, decimal, columns)
     if (column := quote_column(table)) is None:
-        return stacked({table.name: read_chain(source, *options)})
+        return stacked({table.name: chain_in(table, underlying, None, None, strike_scale, expiry)})
     panel = contracts_in(table, strike_scale, expiry, table.dates(column))
     panel.attrs = {"ticker": underlying}
     return panel
