@@ -32,6 +32,7 @@ PEERS = ["QuantLib", "financepy", "iv-engine", "fast-vollib", "arch"]
 COLUMNS = "Work", "Peer", "Its time", "Ours", "Ratio", "Ours on one core", "Its memory", "Ours", "Agreement"
 CHAIN = f"{len(work.STEPS):,} contracts"
 FIXED_POINT = "QuantLib fixed point"
+SAMPLED_SECONDS = 2  # on a shared machine, speed comes and goes in shorter spells
 
 
 class Result(NamedTuple):
@@ -43,7 +44,7 @@ class Result(NamedTuple):
 
 def median_time(call, once):
     times = []
-    while not times or (not once and (len(times) < 5 or sum(times) < 0.6)):
+    while not times or (not once and (len(times) < 5 or sum(times) < SAMPLED_SECONDS)):
         start = time.perf_counter()
         answer = call()
         times.append(time.perf_counter() - start)
