@@ -62,6 +62,9 @@ def with_pandas(work, path):
     return pd.read_csv(path)
 
 
+READERS = with_pandas, with_bitree
+
+
 def expected(work, path):
     """The same column from pandas' frame, which is not timed."""
     frame = pd.read_csv(path)
@@ -70,11 +73,10 @@ def expected(work, path):
     return frame["bid"][(frame["date"] == DAY) | (work == "panel")]
 
 
-def timed(read, work, path):
-    """The mean processor time of five or more calls after a first, and how far that one raised the memory."""
-    warnings.simplefilter("ignore", bt.BitreeWarning)
+def added_memory(read, work, path):
+    """How far a first call raises the process's memory, in MB."""
     sessions()
-    process, done, times = psutil.Process(), threading.Event(), []
+    process, done = psutil.Process(), threading.Event()
     sizes = [process.memory_info().rss]
 
     def watch():
@@ -85,23 +87,37 @@ def timed(read, work, path):
     answer = read(work, path)
     sizes.append(process.memory_info().rss)
     done.set()
-    while len(times) < 5 or sum(times) < 1:
-        start = time.process_time()
-        read(work, path)
-        times.append(time.process_time() - start)
     if read is with_bitree:
         np.testing.assert_allclose(answer, expected(work, path), rtol=1e-14)
-    return float(np.mean(times)), (max(sizes) - sizes[0]) / 1e6
+    return (max(sizes) - sizes[0]) / 1e6
+
+
+def mean_time(read, work, path):
+    """The processor time of a call, over a fifth of a second."""
+    start, calls = time.process_time(), 0
+    while time.process_time() - start < 0.2:
+        read(work, path)
+        calls += 1
+    return (time.process_time() - start) / calls
+
+
+def times(work, path):
+    """Each reader's median. They take turns, so that a slow spell of the machine falls on both."""
+    return np.median([[mean_time(read, work, path) for read in READERS] for _ in range(7)], axis=0)
+
+
+def in_a_new_process(function, *arguments):
+    quiet = {"initializer": warnings.simplefilter, "initargs": ("ignore", bt.BitreeWarning)}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), **quiet) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def row(title, work, path):
-    results = []
-    for read in (with_pandas, with_bitree):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            results.append(pool.submit(timed, read, work, path).result())
-    (theirs, their_memory), (ours, memory) = results
-    times = f"{1000 * theirs:,.1f} ms | {1000 * ours:,.1f} ms | {ours / theirs:.1f}×"
-    print(f"| {title} | {times} | {their_memory:.0f} MB | {memory:.0f} MB |", flush=True)
+    theirs, ours = in_a_new_process(times, work, path)
+    memory = " | ".join(f"{in_a_new_process(added_memory, read, work, path):.0f} MB" for read in READERS)
+    print(
+        f"| {title} | {1000 * theirs:,.1f} ms | {1000 * ours:,.1f} ms | {ours / theirs:.1f}× | {memory} |", flush=True
+    )
 
 
 def main():
