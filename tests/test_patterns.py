@@ -10,6 +10,7 @@ from statsmodels.stats.proportion import proportions_ztest
 
 import bitree as bt
 from bitree import study
+from bitree.statistics.chance import shuffled_counts
 
 import made_up
 from made_up import closes, markov_chain
@@ -89,6 +90,15 @@ def test_the_memory_test_has_the_right_size_on_a_biased_coin():
 @pytest.mark.parametrize("stay", [0.45, 0.55])
 def test_the_memory_test_finds_a_planted_markov_chain(stay):
     assert max(bt.memory_test(markov_chain(6365, stay, seed), permutations=199).p_value for seed in range(5)) <= 0.01
+
+
+@pytest.mark.parametrize("n", [1, 8, 9, 16, 17])
+def test_shuffled_counts_are_those_of_plain_shuffles(n):
+    moves, rng = (np.arange(60) % 7 > 0).astype(int), np.random.default_rng(3)
+    for counts in shuffled_counts(moves, n, 3, seed=3)[1:]:
+        text = "".join(map(str, rng.permutation(moves))) * 2
+        plain = Counter(int(text[day : day + n], 2) for day in range(60))
+        assert {code: counts[code] for code in np.flatnonzero(counts)} == plain
 
 
 def test_the_memory_statistic_does_not_depend_on_where_the_series_starts():

@@ -46,7 +46,8 @@ def shuffled_counts(moves: ArrayLike, n: int, permutations: int, seed: int) -> I
     rows = [tally(circular_codes(bits[None], n), n)]
     for done in range(0, permutations, batch):
         copies = np.tile(bits, (min(batch, permutations - done), 1))
-        rows.append(tally(circular_codes(rng.permuted(copies, axis=1, out=copies), n), n))
+        shuffles = rng.permuted(copies, axis=1, out=copies).astype(np.min_scalar_type((1 << n) - 1))
+        rows.append(tally(circular_codes(shuffles, n), n))
     return np.concatenate(rows)
 
 

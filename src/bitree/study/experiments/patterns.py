@@ -61,7 +61,8 @@ def extreme_paths(table: pd.DataFrame) -> pd.DataFrame:
             values = table.xs(n)[estimate].round(14)
             for end, chosen in (("likeliest", values.nlargest(n)), ("rarest", values.nsmallest(n))):
                 for rank, (path, value) in enumerate(chosen.items(), 1):
-                    tied[n, estimate, value] = tuple(values.index[values == value])
+                    if (n, estimate, value) not in tied:
+                        tied[n, estimate, value] = tuple(values.index[values.to_numpy() == value].tolist())
                     rows.append((n, estimate, end, rank, path, value, len(tied[n, estimate, value]) - 1))
     extremes = pd.DataFrame(rows, columns=["n", "estimate", "end", "rank", "path", "probability", "ties"])
     extremes.attrs["tied"] = tied

@@ -1,5 +1,6 @@
 """What §7 says of DIA's patterns: Table 1 and Figures 6 to 12."""
 
+from collections.abc import Hashable
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -106,8 +107,11 @@ class PatternClaims:
         return patterns.estimates(self.moves, LENGTHS)
 
     @cached_property
-    def extremes(self) -> pd.DataFrame:
-        return patterns.extreme_paths(self.estimates)
+    def extremes(self) -> dict[Hashable, pd.Series]:
+        """By estimate and end, the paths by n and rank."""
+        table = patterns.extreme_paths(self.estimates)
+        table.attrs = {}  # pandas would copy all the ties at every step
+        return dict(list(table.set_index(["n", "rank"]).groupby(["estimate", "end"])["path"]))
 
     @cached_property
     def windows(self) -> list[pd.DataFrame]:
@@ -202,13 +206,9 @@ class PatternClaims:
     def _raw_against_bootstrap(self, n: int) -> float:
         return self.estimates.xs(n)["frequency"].corr(self.estimates.xs(n)["bootstrap"])
 
-    def _chosen(self, estimate: str, end: str) -> pd.Series:
-        rows = self.extremes[(self.extremes["estimate"] == estimate) & (self.extremes["end"] == end)]
-        return rows.set_index(["n", "rank"])["path"]
-
     def _heights(self, estimate: str, end: str) -> pd.Series:
-        paths = self._chosen(estimate, end).loc[[4, 6, 8]]
+        paths = self.extremes[estimate, end].loc[[4, 6, 8]]
         return paths.str.count("1") - paths.str.count("0")
 
     def _first(self, end: str, n: int) -> str:
-        return str(self._chosen("bootstrap", end).loc[n, 1])
+        return str(self.extremes["bootstrap", end].loc[n, 1])
