@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bitree as bt
+from bitree.checks import cores
 from bitree.pricing import backward, folding
 from bitree.pricing.lattice import Pass
 from bitree.pricing.options import obstacle
@@ -371,6 +372,13 @@ def test_kernels_work_where_the_install_is_read_only(tmp_path, user_cache):
     assert float(done.stdout) == 1.5
     assert any(tmp_path.rglob("*.nbi")) == user_cache
     assert ("NUMBA_CACHE_DIR" in done.stderr) != user_cache
+
+
+@pytest.mark.parametrize(("limit", "used"), [("1", 1), ("3,2", 3), ("64", 8), ("", 8), ("0", 8), ("all", 8)])
+def test_omp_num_threads_limits_the_cores(monkeypatch, limit, used):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    assert cores() == used
 
 
 def test_every_part_of_shared_work_is_done_once_and_an_error_comes_back():

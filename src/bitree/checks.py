@@ -31,8 +31,10 @@ def note(message: str) -> None:
 
 
 def cores() -> int:
-    """How many of the processor's cores this program may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many of the processor's cores this program may use: all that it can reach, up to OMP_NUM_THREADS."""
+    reach = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(reach, int(limit) or reach) if limit.isdecimal() else reach
 
 
 def floats(name: str, value: ArrayLike) -> Floats:

@@ -47,7 +47,7 @@ def run_all(notebooks: Mapping[str, NotebookNode], done: Callable[[str], object]
 
     Returns for each where it ran out of data, or "". Any other error stops them all.
     """
-    waiting, stops = deque(notebooks), {}
+    waiting, stops = deque(notebooks), dict[str, str]()
     clients: list[NotebookClient] = []
 
     def work() -> None:
@@ -55,7 +55,7 @@ def run_all(notebooks: Mapping[str, NotebookNode], done: Callable[[str], object]
             clients.append(client := _client(sockets))
             try:
                 while name := _next(waiting):
-                    stops[name] = _run(client, name, notebooks[name])
+                    stops[name] = _run(client, name, notebooks[name], cores() // kernels)
                     done(name)
             finally:
                 _close(client)
@@ -105,15 +105,15 @@ def _close(client: NotebookClient) -> None:
         run_sync(client.km.shutdown_kernel)(now=True)  # type: ignore[arg-type]  # the manager is asynchronous
 
 
-def _run(client: NotebookClient, name: str, notebook: NotebookNode) -> str:
+def _run(client: NotebookClient, name: str, notebook: NotebookNode, share: int) -> str:
+    """Run `notebook` on its `share` of the cores."""
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for cell in code:
         cell.outputs, cell.execution_count = [], None
     client.nb = nbformat.v4.new_notebook()
     client.nb.cells = [nbformat.v4.new_code_cell(_CLEAN_SLATE), *code]
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # the notebooks run side by side
     try:
-        client.execute(env=threads | dict(os.environ))
+        client.execute(env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "OMP_NUM_THREADS": str(share)})
     except CellExecutionError as error:
         where = f"cell [{client.code_cells_executed - 1}]"
         if error.ename == "NotEnoughData":
